@@ -17,7 +17,7 @@ from hapweave.formats.vcf.contigs import Wanted, read_contigs
 from hapweave.formats.vcf.phased import PhasedWriter
 from hapweave.formats.vcf.source import VcfFile
 from hapweave.methods.metrics import _call_counts
-from hapweave.model import ABSENT, MISSING, UNPHASED, Phasing
+from hapweave.model import ABSENT, MISSING, UNPHASED, Phasing, Sites
 from support import records
 
 SAMPLES = {"a": 4, "b": 2, "c": 3}
@@ -197,8 +197,8 @@ def test_editing_changes_only_what_a_phaser_owns(rng, ploidy, tmp_path):
 
 
 def test_block_names_wrap_within_32_bits():
-    positions = np.array([2**31 - 1, 2**31 - 1, 2**40 + 5], np.int64)
-    assert _edit.name_blocks(np.array([[7, 3, 9]], np.int32), positions, [{0}]).tolist() == [[2**31 - 1, 1, 5]]
+    sites = Sites("1", [2**31 - 1, 2**31 - 1, 2**40 + 5], [("A", "C")] * 3)
+    assert _edit.name_blocks(np.array([[7, 3, 9]], np.int32), sites, [{0}]).tolist() == [[2**31 - 1, 1, 5]]
 
 
 def test_call_counts_equal_counting_by_sample(rng, tmp_path):
@@ -218,7 +218,8 @@ def test_call_counts_equal_counting_by_sample(rng, tmp_path):
             len(blocks) > 1,
             len(blocks) * (1 - has_reads),
         ]
-    assert _call_counts.count_calls(phasing.haplotypes, phasing.blocks, bytes([1, 0, 1])) == tuple(expected)
+    starts, has_reads = genotypes.sites.contig_starts, np.uint8([[1], [0], [1]])
+    assert _call_counts.count_calls(phasing.haplotypes, phasing.blocks, starts, has_reads) == tuple(expected)
 
     depths, varied = genotypes.depths, genotypes.heterozygous(1)
     first, second = depths.values[1][depths.offsets[:-1][varied, None] + genotypes.of(1)[varied]].T

@@ -6,6 +6,7 @@ from hapweave.formats import tsv
 from hapweave.formats.streams import Writer
 from hapweave.formats.tables import Row, open_table
 from hapweave.model.genotypes import FLAG_NAMES, Genotypes, Phasing
+from hapweave.model.sites import PACK_SHIFT
 from hapweave.model.stretches import flagged_stretches
 
 Region = tuple[str, int, int]
@@ -36,15 +37,17 @@ def read_named_bed(path: str) -> list[tuple[Region, str]]:
 
 
 def write_copy_changes(out: Writer, genotypes: Genotypes, phasing: Phasing) -> None:
-    """One contig's rows, in order of position: contig, start, end, sample, kind, and the number of flagged sites."""
+    """Rows in order of position: contig, start, end, sample, kind, and the number of flagged sites."""
     if phasing.flags is None:
         return
     sites, rows = genotypes.sites, []
     for name, flags, calls in zip(genotypes.samples, phasing.flags, phasing.haplotypes, strict=True):
         for first, last, flag, n_sites in flagged_stretches(sites, flags, calls):
-            rows.append((max(first - 1, 0), last, name, FLAG_NAMES[flag], n_sites))
-    for row in sorted(rows):
-        out.write(tsv.line([sites.contig, *row]))
+            number = first >> PACK_SHIFT if sites.packed else 0
+            origin = number << PACK_SHIFT
+            rows.append((number, max(first - origin - 1, 0), last - origin, name, FLAG_NAMES[flag], n_sites))
+    for number, *row in sorted(rows):
+        out.write(tsv.line([sites.names[number], *row]))
 
 
 def _is_browser_line(row: Row) -> bool:

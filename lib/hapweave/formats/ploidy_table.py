@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +44,11 @@ class PloidyTable:
     def on(self, contig: str, samples: Sequence[str]) -> NDArray[np.uint8]:
         """(samples,) with 0 where the table does not say."""
         return np.array([self.of(sample, contig) or 0 for sample in samples], np.uint8)
+
+    @cached_property
+    def contigs(self) -> frozenset[str]:
+        """Those that have a row of their own."""
+        return frozenset(contig for _, contig in self.ploidies)
 
 
 def write_ploidy_table(out: Writer, rows: Iterable[PloidyEstimate]) -> None:

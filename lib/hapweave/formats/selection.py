@@ -13,6 +13,7 @@ from hapweave.account import Account
 from hapweave.errors import InputError, UsageError
 from hapweave.formats.bed import Region, read_bed
 from hapweave.formats.names import listed, near_miss, pair_contigs
+from hapweave.model.sites import PACK_SHIFT
 from hapweave.options import Options, option
 
 END = 1 << 62
@@ -56,6 +57,12 @@ class Selection:
         before = np.searchsorted(firsts, positions, "right") - 1
         inside: NDArray[np.bool_] = (before >= 0) & (positions <= lasts[before])
         return inside
+
+    def covers_any(self, names: tuple[str, ...], positions: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """The same for one contig, or for a pack, whose contigs are chosen wholly or not at all."""
+        if self.regions is None or len(names) == 1:
+            return self.covers(names[0], positions)
+        return np.array([name in self.regions for name in names], np.bool_).take(positions >> PACK_SHIFT)
 
 
 def select(

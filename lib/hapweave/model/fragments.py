@@ -118,6 +118,13 @@ class Fragments:
         offsets = offsets_of(self.lengths[indexes])
         return Fragments(offsets, *gather(self, self.offsets[:-1][indexes], offsets), kinds=self._kinds_at(indexes))
 
+    def rows(self, start: int, stop: int, *, first_site: int = 0) -> Fragments:
+        """Neighbouring fragments, with their sites numbered from `first_site`."""
+        offsets = self.offsets[start : stop + 1]
+        part, kinds = slice(offsets[0], offsets[-1]), None if self.kinds is None else self.kinds[start:stop]
+        sites = self.sites[part] - first_site if first_site else self.sites[part]
+        return Fragments(offsets - offsets[0], sites, self.alleles[part], self.qualities[part], kinds=kinds)
+
     def in_fixed_order(self) -> Fragments:
         """By first site, and then in an order that follows from the fragments' contents alone."""
         return self.take(np.lexsort((self.each_kind, checksums(self), self.first_sites)))
@@ -187,10 +194,7 @@ class LongRange:
     def window(self, start: int, stop: int) -> Fragments:
         ends, firsts, reached = self._sorted_ends
         low, high = np.searchsorted(reached, np.int32(start)), np.searchsorted(firsts, np.int32(stop))
-        offsets = ends.offsets[low : max(low, high) + 1]
-        part, kinds = slice(offsets[0], offsets[-1]), None if ends.kinds is None else ends.kinds[low:high]
-        near = Fragments(offsets - offsets[0], ends.sites[part], ends.alleles[part], ends.qualities[part], kinds=kinds)
-        return near.window(start, stop)
+        return ends.rows(int(low), int(max(low, high))).window(start, stop)
 
     def long_range(self) -> Fragments:
         return self.fragments

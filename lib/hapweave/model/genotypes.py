@@ -151,23 +151,28 @@ class Phasing:
         return cls(genotypes.calls.copy(), np.full(shape, UNPHASED, np.int32), np.full(shape, -1, np.int8), chances)
 
 
-def carry_homozygous(phasing: Phasing) -> None:
-    """Put each homozygous call into the block before it, or else the first.
+def carry_homozygous(phasing: Phasing, sites: Sites) -> None:
+    """Put each homozygous call into the block before it on its contig, or else the first.
 
     Without any block they form one, with the sample's heterozygous call if it has only one.
     """
+    contigs, n_contigs = sites.contig_numbers, len(sites.names)
     for sample, (calls, blocks) in enumerate(zip(phasing.haplotypes, phasing.blocks, strict=True)):
         alike = ((calls == calls[:, :1]) | (calls == ABSENT)).all(axis=1) & (calls[:, :1] >= 0).any(axis=1)
-        same, phased = np.flatnonzero(alike & (blocks == UNPHASED)), np.flatnonzero(blocks != UNPHASED)
-        if not len(phased):
-            varied = ~alike & (calls != MISSING).all(axis=1) & (calls[:, :1] >= 0).any(axis=1)
-            blocks[alike | (varied & (varied.sum() == 1))] = 0
-            continue
-        before = phased[np.maximum(np.searchsorted(phased, same) - 1, 0)]
+        phased = np.flatnonzero(blocks != UNPHASED)
+        firsts = np.searchsorted(phased, sites.contig_starts)
+        has_block = (np.diff(firsts) > 0)[contigs]
+        same = np.flatnonzero(alike & (blocks == UNPHASED) & has_block)
+        before = phased[np.maximum(np.searchsorted(phased, same) - 1, firsts[contigs[same]])]
         blocks[same] = blocks[before]
-        phasing.quality[sample, same] = HIGHEST_QUALITY if phasing.quality[sample].max() >= 0 else -1
+        is_rated = np.bincount(contigs[phasing.quality[sample] >= 0], minlength=n_contigs) > 0
+        phasing.quality[sample, same] = np.where(is_rated[contigs[same]], HIGHEST_QUALITY, -1)
         if phasing.haplotype_blocks is not None:
             phasing.haplotype_blocks[sample, same] = phasing.haplotype_blocks[sample, before]
+        varied = ~alike & (calls != MISSING).all(axis=1) & (calls[:, :1] >= 0).any(axis=1)
+        lone = varied & (np.bincount(contigs[varied], minlength=n_contigs) == 1)[contigs]
+        rest = (alike | lone) & ~has_block
+        blocks[rest] = blocks.max(initial=UNPHASED) + 1 + contigs[rest]
 
 
 def same_genotypes(a: NDArray[np.int8], b: NDArray[np.int8]) -> NDArray[np.bool_]:

@@ -43,7 +43,7 @@ class JoinedSites(Sites):
                 ref += own[0][len(ref) - start :]
             alts = (ref[:start] + alt + ref[start + len(own[0]) :] for start, own in members for alt in own[1:])
             alleles[site] = (ref, *alts)
-        return cls(records.contig, records.positions[firsts[:-1]], alleles, records, firsts)
+        return cls(records.contig, records.positions[firsts[:-1]], alleles, records, firsts, packed=records.packed)
 
     @cached_property
     def site_of(self) -> NDArray[np.int32]:

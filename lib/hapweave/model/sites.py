@@ -1,9 +1,9 @@
-"""The variant sites of one contig."""
+"""The variant sites of one contig, or of a pack of small ones."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from hapweave.errors import InputError
 from hapweave.limits import MAX_ALLELES
 
+PACK_SHIFT = 32
+"""In a pack, a position holds the number of its contig from this bit up."""
+
 
 @dataclass(frozen=True, eq=False)
 class Sites:
@@ -19,11 +22,14 @@ class Sites:
 
     positions: (sites,) 1-based, as in a VCF.
     alleles: for each site, REF and then each ALT, in upper case.
+    packed: the names of several small contigs that are worked together, as a *pack*, since each NumPy call costs as
+        much as hundreds of sites. `contig` is then the first. No read and no block runs from one into the next.
     """
 
     contig: str
     positions: NDArray[np.int64]
     alleles: Sequence[tuple[str, ...]]
+    packed: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "positions", np.ascontiguousarray(self.positions, dtype=np.int64))
@@ -40,8 +46,35 @@ class Sites:
             raise InputError(f"a site must have 1 to {MAX_ALLELES} alleles")
         return np.frombuffer(bytearray(counts), np.uint8)
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the contigs of a pack, or of the one contig."""
+        return self.packed or (self.contig,)
+
+    @cached_property
+    def contig_numbers(self) -> NDArray[np.int64]:
+        """(sites,) indexes into `names`."""
+        return self.positions >> PACK_SHIFT if self.packed else np.zeros(len(self), np.int64)
+
+    @cached_property
+    def contig_starts(self) -> NDArray[np.int64]:
+        """(contigs + 1,) the first site of each, and then the number of sites."""
+        if not self.packed:
+            return np.array([0, len(self)])
+        return np.searchsorted(self.contig_numbers, np.arange(len(self.packed) + 1))
+
+    @cached_property
+    def own_positions(self) -> NDArray[np.int64]:
+        """(sites,) each one's position on its own contig."""
+        return self.positions & (1 << PACK_SHIFT) - 1 if self.packed else self.positions
+
+    def place(self, site: int) -> str:
+        """A site as messages name it."""
+        return f"{self.names[self.contig_numbers[site]]}:{self.own_positions[site]}"
+
     def take(self, indexes: NDArray[np.integer]) -> Sites:
-        return Sites(self.contig, self.positions[indexes], [self.alleles[i] for i in indexes.tolist()])
+        alleles = [self.alleles[i] for i in indexes.tolist()]
+        return Sites(self.contig, self.positions[indexes], alleles, packed=self.packed)
 
     def find(self, other: Sites) -> NDArray[np.int32]:
         """For each site of `other`, the index of the site here with the same position and alleles, or -1.

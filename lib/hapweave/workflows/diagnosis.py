@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 from numpy.typing import NDArray
 
 from hapweave.account import Account
 from hapweave.limits import MAX_PLOIDY
 from hapweave.methods.metrics import _call_counts
-from hapweave.model import FragmentSource, Genotypes, Phasing
+from hapweave.model import Genotypes, Phasing
 from hapweave.model.genotypes import FLAG_NAMES
 from hapweave.options import PhasingOptions
 
@@ -39,9 +37,15 @@ class Diagnosis:
         self._samples = samples
         self._balance = np.zeros((len(samples), 2), np.int64)
 
-    def add(self, genotypes: Genotypes, phasing: Phasing, fragments: Mapping[str, FragmentSource]) -> None:
-        has_reads = bytes(map(fragments.__contains__, self._samples))
-        counts = _call_counts.count_calls(phasing.haplotypes, phasing.blocks, has_reads, phasing.copy_number)
+    def add(self, genotypes: Genotypes, phasing: Phasing, has_reads: NDArray[np.bool_]) -> None:
+        """has_reads: (samples, contigs)."""
+        counts = _call_counts.count_calls(
+            phasing.haplotypes,
+            phasing.blocks,
+            genotypes.sites.contig_starts,
+            has_reads.view(np.uint8),
+            phasing.copy_number,
+        )
         varied, phased, blocks, missing, with_pairs, without_reads = counts
         self._account.count(_TOPIC, "phased", phased)
         self._account.count(_TOPIC, "left unphased", varied - phased)
@@ -59,9 +63,9 @@ class Diagnosis:
         if (depths := genotypes.depths) is not None and not self._ploidy_is_given:
             _call_counts.weigh_balance(genotypes.calls, genotypes.ploidy, depths.offsets, depths.values, self._balance)
 
-    def _count_restated(self, restated: NDArray[np.bool_], genotypes: Genotypes, has_reads: bytes) -> None:
+    def _count_restated(self, restated: NDArray[np.bool_], genotypes: Genotypes, has_reads: NDArray[np.bool_]) -> None:
         called = restated & (genotypes.calls[:, :, 0] >= 0)
-        blind = called & ~np.frombuffer(has_reads, np.bool_)[:, None]
+        blind = called & ~has_reads[:, genotypes.sites.contig_numbers]
         if (depths := genotypes.depths) is not None:
             blind &= depths.values[:, depths.offsets[:-1]] < 0
         self._restated += int(called.sum())

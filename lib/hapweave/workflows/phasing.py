@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hapweave.account import Advance
 from hapweave.cli.tool import Run
@@ -16,6 +17,7 @@ from hapweave.errors import InputError
 from hapweave.formats.bed import write_copy_changes
 from hapweave.formats.distinct import distinct_files
 from hapweave.formats.fragments.store import FORMATS, FragmentStore
+from hapweave.formats.fragments.stored import StoredFragments
 from hapweave.formats.ploidy_table import PloidyTable, read_ploidy_table
 from hapweave.formats.selection import Selection, SelectionOptions
 from hapweave.formats.streams import open_draft, wants_compression
@@ -101,18 +103,27 @@ class PhasingJob:
     def options(self) -> PhasingOptions:
         return next((group for group in self.run.groups if isinstance(group, PhasingOptions)), PhasingOptions())
 
-    def contigs(self, wanted: Wanted) -> Iterator[VcfContig]:
-        """The chosen calls, at the ploidy that the options give."""
-        wanted = replace(wanted, ploidy=self.inputs.ploidy, ploidy_table=self.ploidy_table)
-        return read_contigs(self.vcf, self.selection, wanted)
+    def contigs(self, wanted: Wanted, *, packs: bool = False) -> Iterator[VcfContig]:
+        """The chosen calls, at the ploidy that the options give. packs: small contigs may come in packs."""
+        wanted, store = replace(wanted, ploidy=self.inputs.ploidy, ploidy_table=self.ploidy_table), self.fragments
+        return read_contigs(
+            self.vcf, self.selection, wanted, lambda name: packs and (not store or store.may_pack(name))
+        )
 
     def phase(
-        self, phase_contig: PhaseContig, *, changes: bool, likelihoods: bool = False, phase: bool = False
+        self,
+        phase_contig: PhaseContig,
+        *,
+        changes: bool,
+        likelihoods: bool = False,
+        phase: bool = False,
+        packs: bool = False,
     ) -> None:
         """Phase each contig and write the output.
 
         changes: the phaser may change or fill genotypes, as it always may with --ploidy.
         likelihoods, phase: it wants PL, and the input's phase. AD is always read.
+        packs: it takes packs of small contigs, and gives each what it would get alone.
         """
         run, vcf, inputs = self.run, self.vcf, self.inputs
         may_change = changes or self.ploidy_is_given
@@ -140,18 +151,23 @@ class PhasingJob:
             if (path := inputs.copy_changes) is not None:
                 bed = stack.enter_context(open_draft(run.outputs.stage(path), compressed=wants_compression(path)))
             advance = stack.enter_context(run.console.progress(len(vcf), "sites"))
-            for contig in self.contigs(wanted):
+            for contig in self.contigs(wanted, packs=packs):
                 genotypes, reported = contig.genotypes, _Tally(advance)
                 if len(genotypes.sites):
                     fragments = self.fragments.for_contig(contig) if self.fragments else {}
                     phasing = self._phased(phase_contig, genotypes, fragments, reported, fills=changes)
-                    diagnosis.add(genotypes, phasing, fragments)
+                    has_reads = _has_reads(genotypes, fragments)
+                    phasing = _keeping_absent_copies(genotypes, phasing, has_reads & self.options.regenotype)
+                    if inputs.phase_homozygous:
+                        carry_homozygous(phasing, genotypes.sites)
+                    diagnosis.add(genotypes, phasing, has_reads)
                 else:
                     phasing = Phasing.unphased(genotypes)
                 writer.write(contig, phasing)
                 if bed is not None:
                     write_copy_changes(bed, genotypes, phasing)
-                advance(vcf.contigs[genotypes.sites.contig] - reported.total)
+                advance(sum(vcf.contigs[name] for name in genotypes.sites.names) - reported.total)
+                del contig, genotypes, phasing  # or they would be held while the next are read
         diagnosis.conclude()
 
     def _phased(
@@ -163,33 +179,36 @@ class PhasingJob:
         *,
         fills: bool,
     ) -> Phasing:
-        """One contig's phasing, with the steps that are the same for every method."""
+        """One contig's phasing, with the steps before it that are the same for every method."""
         genotypes = with_implied_depths(genotypes)
         if b"NOREF" in self.vcf.info_keys:  # markers of a table, whose alleles are made up, may share a position
-            phasing = phase_contig(genotypes, fragments, advance)
-        else:
-            phasing = phase_overlapping(
-                lambda joined, sources: phase_contig(joined, sources, advance),
-                genotypes,
-                fragments,
-                self.run.account,
-                fills=fills,
-                regenotype=self.options.regenotype,
-            )
-        phasing = _keeping_absent_copies(genotypes, phasing, fragments if self.options.regenotype else ())
-        if self.inputs.phase_homozygous:
-            carry_homozygous(phasing)
-        return phasing
+            return phase_contig(genotypes, fragments, advance)
+        return phase_overlapping(
+            lambda joined, sources: phase_contig(joined, sources, advance),
+            genotypes,
+            fragments,
+            self.run.account,
+            fills=fills,
+            regenotype=self.options.regenotype,
+        )
 
 
-def _keeping_absent_copies(genotypes: Genotypes, phasing: Phasing, judged_anew: Container[str]) -> Phasing:
-    """A copy that the input has as absent stays so, but in the samples whose reads may change their calls."""
+def _has_reads(genotypes: Genotypes, fragments: Mapping[str, StoredFragments]) -> NDArray[np.bool_]:
+    """(samples, contigs)"""
+    found = np.zeros((len(genotypes.samples), len(genotypes.sites.names)), np.bool_)
+    for sample, name in enumerate(genotypes.samples):
+        if name in fragments:
+            found[sample] = fragments[name].n_sections() > 0
+    return found
+
+
+def _keeping_absent_copies(genotypes: Genotypes, phasing: Phasing, judged_anew: NDArray[np.bool_]) -> Phasing:
+    """A copy that the input has as absent stays so, but in the (samples, contigs) whose reads may change the calls."""
     if genotypes.copy_number is None:
         return phasing
     had, width = genotypes.copy_number >= 0, genotypes.calls.shape[2]
     n_known = (phasing.haplotypes >= 0).sum(axis=2)
-    is_fixed = np.array([name not in judged_anew for name in genotypes.samples])
-    invented = had & (n_known > genotypes.copy_number) & is_fixed[:, None]
+    invented = had & (n_known > genotypes.copy_number) & ~judged_anew[:, genotypes.sites.contig_numbers]
     phasing.haplotypes[invented, :width], phasing.blocks[invented] = genotypes.calls[invented], UNPHASED
     kept = invented | (had & (n_known == genotypes.copy_number))
     copy_number = np.where(kept, genotypes.copy_number, -1 if phasing.copy_number is None else phasing.copy_number)

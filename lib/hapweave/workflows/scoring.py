@@ -110,7 +110,7 @@ class ScoringJob(contextlib.ExitStack):
     def read(self, name: str, *, depths: bool = False) -> Contig:
         contig = read_contig(self.vcf, name, self.selection, Wanted(phase=True, depths=depths))
         truth, masked = (vcf.read(name, self.selection) if vcf else None for vcf in (self._truth, self._masked))
-        return Contig(contig.genotypes, truth, masked, self._store.for_contig(contig) if self._store else None)
+        return Contig(contig.genotypes, truth, masked, {**self._store.for_contig(contig)} if self._store else None)
 
     def conclude(self, counts: dict[str, np.ndarray]) -> None:
         """Say why the scores tell little, where they do."""

@@ -23,5 +23,11 @@ class Parser:
 
 def read_sites(lines: bytes) -> tuple[NDArray[np.int64], list[tuple[str, ...]]]: ...
 def cut_window(
-    packed: bytes, first: int, site_map: NDArray[np.int32], allele_map: NDArray[np.uint8], start: int, stop: int
+    packed: bytes,
+    ends: NDArray[np.int64],
+    firsts: NDArray[np.int64],
+    site_map: NDArray[np.int32],
+    allele_map: NDArray[np.uint8],
+    start: int,
+    stop: int,
 ) -> Fragments: ...

@@ -361,7 +361,8 @@ def read_sites(bytes lines):
 
 def cut_window(
     bytes packed,
-    int64_t first,
+    const int64_t[::1] ends,
+    const int64_t[::1] firsts,
     const int32_t[::1] site_map,
     const uint8_t[:, ::1] allele_map,
     int64_t start,
@@ -369,10 +370,11 @@ def cut_window(
 ):
     """The entries of the pieces whose mapped site lies in start:stop, as `Fragments`.
 
-    The file's site s is site_map[s - first], and its allele a there is allele_map[s - first, a]. An allele map
-    without rows changes nothing. Raises LookupError with the mapped site where an allele is UNKNOWN.
+    Piece i ends at ends[i]. With first = firsts[i], its site s is site_map[s - first], and its allele a there is
+    allele_map[s - first, a]. An allele map without rows changes nothing. Raises LookupError with the mapped site
+    where an allele is UNKNOWN.
     """
-    cdef Py_ssize_t size = len(packed), n_fragments = 0, used = 0, index, place, count, row
+    cdef Py_ssize_t size = len(packed), n_fragments = 0, used = 0, index, place, count, row, piece = 0
     cdef Py_ssize_t most_fragments = size // packed_size(1), most_entries = size // ENTRY_BYTES
     offsets_array, sites_array = np.empty(most_fragments + 1, np.int64), np.empty(most_entries, np.int32)
     alleles_array, qualities_array = np.empty(most_entries, np.uint8), np.empty(most_entries, np.uint8)
@@ -380,16 +382,23 @@ def cut_window(
     cdef int64_t[::1] offsets = offsets_array
     cdef int32_t[::1] sites = sites_array
     cdef uint8_t[::1] alleles = alleles_array, qualities = qualities_array, kinds = kinds_array
-    cdef text at = packed
+    cdef text base = packed
+    cdef text at = base
     cdef text end = at + size
+    cdef int64_t first
     cdef int32_t site, unknown = -1, value
     cdef uint8_t kind, allele, dropped = DROPPED
     cdef bint recoded = allele_map.shape[0] > 0
     if recoded and allele_map.shape[0] != site_map.shape[0]:
         raise ValueError("the two maps must be as long as each other")
+    if len(ends) != len(firsts) or (ends[len(ends) - 1] if len(ends) else 0) != size:
+        raise ValueError("each piece needs an end and a first site")
     start, offsets[0] = max(start, 0), 0
     with nogil:
         while at < end:
+            while at - base >= ends[piece]:
+                piece += 1
+            first = firsts[piece]
             memcpy(&value, at, 4)
             count, kind = value & COUNT_MASK, value >> KIND_SHIFT
             for index in range(count):

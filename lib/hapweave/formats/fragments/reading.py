@@ -26,7 +26,7 @@ class Section:
 
     samples: the names that the pieces' sample numbers stand for.
     pieces: a flat table, with PIECE_COLUMNS numbers for each.
-    n_linking, n_distant: as the `Parser` counts them.
+    n_linking, n_distant: as the `Parser` counts them. kinds: a bit for each that some piece holds.
     """
 
     source: str
@@ -36,6 +36,7 @@ class Section:
     pieces: array[int] = field(default_factory=lambda: array("q"))
     n_linking: int = 0
     n_distant: int = 0
+    kinds: int = 0
 
     @property
     def has_contacts(self) -> bool:
@@ -45,6 +46,7 @@ class Section:
     def take_from(self, parser: _parse.Parser, temp_store: TempStore) -> None:
         for *about, packed in parser.pieces:
             self.pieces.extend((*about, *temp_store.put(packed)))
+            self.kinds |= about[KINDS]
         if parser.site_lines:
             self.site_lines.append(temp_store.put(b"".join(parser.site_lines)))
         self.n_linking, self.n_distant = self.n_linking + parser.n_linking, self.n_distant + parser.n_distant

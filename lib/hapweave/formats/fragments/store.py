@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -17,91 +15,29 @@ from hapweave.errors import InputError
 from hapweave.formats.distinct import distinct_files
 from hapweave.formats.fragments import FORMATS, _parse
 from hapweave.formats.fragments.contents import UNREADABLE, Contents
-from hapweave.formats.fragments.numbering import Numbering, by_name, by_row
+from hapweave.formats.fragments.numbering import by_name, by_row
 from hapweave.formats.fragments.reading import (
     HIGHEST,
     KINDS,
     LOWEST,
     PIECE_COLUMNS,
     SAMPLE,
-    TICKET,
     FragmentFile,
     Section,
 )
+from hapweave.formats.fragments.stored import OTHER_VCF, Pieces, StoredFragments
 from hapweave.formats.names import listed, match_contigs, match_samples
 from hapweave.formats.selection import Selection
-from hapweave.formats.temp_store import TempStore, Ticket
+from hapweave.formats.temp_store import TempStore
 from hapweave.formats.vcf.contigs import VcfContig
 from hapweave.formats.vcf.source import VcfFile
-from hapweave.model import Fragments, FragmentSource, Sites
-from hapweave.model.fragments import LongRange
+from hapweave.model import Sites
 from hapweave.model.kinds import FragmentKind
+from hapweave.model.sites import PACK_SHIFT
 
 __all__ = ["FORMATS", "FragmentStore"]
 
-_OTHER_VCF = "give the very VCF that the fragments were made with"
-_LONG_RANGE = 1 << FragmentKind.CONTACT | 1 << FragmentKind.BARCODED
-
-
-@dataclass(frozen=True, eq=False)
-class _Pieces:
-    """One sample's fragments in one section.
-
-    table: (pieces, PIECE_COLUMNS), with positions in place of the lowest and highest site.
-    """
-
-    source: str
-    numbering: Numbering
-    table: NDArray[np.int64]
-
-
-@dataclass(frozen=True, eq=False)
-class _StoredFragments:
-    """One sample's fragments on one contig. The long-range ones lie all over it, so they are loaded once and kept."""
-
-    temp_store: TempStore
-    sites: Sites
-    parts: list[_Pieces]
-
-    @property
-    def has_rna(self) -> bool:
-        return any((part.table[:, KINDS] & 1 << FragmentKind.SPLICED).any() for part in self.parts)
-
-    def window(self, start: int, stop: int) -> Fragments:
-        start, stop = max(start, 0), min(stop, len(self.sites))
-        if start >= stop:
-            return Fragments.from_lists([])
-        local = self._load(start, stop, ~_LONG_RANGE)
-        return Fragments.concatenate([local, self._distant.window(start, stop)]) if self.long_range() else local
-
-    def long_range(self) -> Fragments:
-        return self._distant.fragments
-
-    @cached_property
-    def _distant(self) -> LongRange:
-        found = self._load(0, len(self.sites), _LONG_RANGE)
-        kinds = np.where(found.of_kind(FragmentKind.READ), np.uint8(FragmentKind.CONTACT), found.each_kind)
-        return LongRange(replace(found, kinds=kinds), self.sites.positions)
-
-    def _load(self, start: int, stop: int, kinds: int) -> Fragments:
-        """Fragments from several files are sorted, so that the order of the files changes nothing."""
-        found = [cut for part in self.parts if (cut := self._cut(part, start, stop, kinds))]
-        whole = Fragments.concatenate(found)
-        return whole.in_fixed_order() if len(found) > 1 else whole
-
-    def _cut(self, part: _Pieces, start: int, stop: int, kinds: int) -> Fragments | None:
-        positions, table, numbering = self.sites.positions, part.table, part.numbering
-        touching = (table[:, LOWEST] <= positions[stop - 1]) & (table[:, HIGHEST] >= positions[start])
-        tickets = table[touching & (table[:, KINDS] & kinds != 0), TICKET].tolist()
-        if not tickets:
-            return None
-        packed = b"".join([self.temp_store.get(Ticket(*row)) for row in tickets])
-        try:
-            return _parse.cut_window(packed, numbering.first, numbering.sites, numbering.alleles, start, stop)
-        except LookupError as error:
-            place = f"{self.sites.contig}:{positions[error.args[0]]}"
-            problem = "a fragment has an allele that the VCF lacks here"
-            raise InputError(problem, _OTHER_VCF, source=part.source, record=place) from None
+_PLAIN = 1 << FragmentKind.READ | _parse.DISTANT
 
 
 class FragmentStore:
@@ -197,37 +133,65 @@ class FragmentStore:
             if (highest := max(section.pieces[HIGHEST::PIECE_COLUMNS], default=-1) + 1) > rows:
                 kind = "SNPs" if self._format == "flopp" else "records"
                 problem = f"a fragment names site {highest}, but {vcf.source} has {rows} {kind}"
-                raise InputError(problem, _OTHER_VCF, source=section.source)
+                raise InputError(problem, OTHER_VCF, source=section.source)
 
-    def for_contig(self, contig: VcfContig) -> dict[str, FragmentSource]:
+    def may_pack(self, contig: str) -> bool:
+        """Whether a contig of the VCF has only ordinary reads, and sites of its own. Call `match` first."""
+        sections = self._sections_on(contig)
+        return all(self._format == "tsv" and not (one.kinds & ~_PLAIN or one.has_contacts) for one in sections)
+
+    def _sections_on(self, contig: str) -> list[Section]:
+        return self._sections[self._their_contig[contig]] if contig in self._their_contig else []
+
+    def for_contig(self, contig: VcfContig) -> dict[str, StoredFragments]:
         """The fragments of each sample that has any here, by its name in the VCF. Call `match` first."""
         sites = contig.genotypes.sites
-        if sites.contig not in self._their_contig or not len(sites):
+        if not len(sites):
             return {}
-        parts: dict[str, list[_Pieces]] = {}
+        parts: dict[str, list[Pieces]] = {}
         named = np.zeros(len(sites), np.bool_)
-        for section in self._sections[self._their_contig[sites.contig]]:
-            numbering, table = self._place(section, contig)
+        for layer in self._layers(sites):
+            section = layer[0][1]
+            pieces = self._by_name(layer, sites) if self._format == "tsv" else self._by_row(section, contig)
+            numbering, table = pieces.numbering, pieces.table
             if section.has_contacts:
                 table[table[:, KINDS] == _parse.DISTANT, KINDS] = 1 << FragmentKind.CONTACT
             named[numbering.sites[numbering.sites >= 0]] = True
-            table = table[np.argsort(table[:, SAMPLE], kind="stable")]
-            edges = [0, *(np.flatnonzero(np.diff(table[:, SAMPLE])) + 1).tolist(), len(table)]
-            for start, stop in pairwise(edges):
-                if start < stop and (name := self._our_sample.get(section.samples[table[start, SAMPLE]])) is not None:
-                    parts.setdefault(name, []).append(_Pieces(section.source, numbering, table[start:stop]))
-        self._count_unnamed(sites, int(named.sum()))
-        return {name: _StoredFragments(self._temp_store, sites, found) for name, found in parts.items()}
+            order = np.argsort(table[:, SAMPLE], kind="stable")
+            for rows in np.split(order, np.flatnonzero(np.diff(table[order, SAMPLE])) + 1) if len(order) else ():
+                if (name := self._our_sample.get(section.samples[table[rows[0], SAMPLE]])) is not None:
+                    parts.setdefault(name, []).append(replace(pieces, table=table[rows], firsts=pieces.firsts[rows]))
+        self._count_unnamed(sites, named)
+        return {name: StoredFragments(self._temp_store, sites, found) for name, found in parts.items()}
 
-    def _place(self, section: Section, contig: VcfContig) -> tuple[Numbering, NDArray[np.int64]]:
-        """The section's numbering on this contig, and its pieces there, with positions in place of sites."""
-        sites = contig.genotypes.sites
+    def _layers(self, sites: Sites) -> list[list[tuple[int, Section]]]:
+        """The sections, with the numbers of their contigs. A layer's have the same samples, and different contigs."""
+        layers: dict[tuple[int, int], list[tuple[int, Section]]] = {}
+        for number, name in enumerate(sites.names):
+            for section in self._sections_on(name):
+                repeat = 0
+                while (layer := layers.setdefault((id(section.samples), repeat), [])) and layer[-1][0] == number:
+                    repeat += 1
+                layer.append((number, section))
+        return list(layers.values())
+
+    def _by_name(self, layer: list[tuple[int, Section]], sites: Sites) -> Pieces:
+        """All samples' pieces in our own format."""
+        numbers, sections = zip(*layer, strict=True)
+        lines = [b"".join(map(self._temp_store.get, section.site_lines)) for section in sections]
+        counts = [text.count(b"\n") for text in lines]
+        positions, alleles = _parse.read_sites(b"".join(lines))
+        if sites.packed:  # no record of the VCF lies so far out
+            positions = np.minimum(positions, (1 << PACK_SHIFT) - 1) + (np.repeat(numbers, counts) << PACK_SHIFT)
+        table = np.frombuffer(bytearray().join(section.pieces for section in sections), np.int64)
+        table = table.reshape(-1, PIECE_COLUMNS)
+        before = np.repeat(np.cumsum([0, *counts[:-1]]), [len(one.pieces) // PIECE_COLUMNS for one in sections])
+        table[:, [LOWEST, HIGHEST]] = positions[table[:, [LOWEST, HIGHEST]] + before[:, None]]
+        return Pieces(sections[0].source, by_name(Sites(sites.contig, positions, alleles), sites), table, -before)
+
+    def _by_row(self, section: Section, contig: VcfContig) -> Pieces:
+        """The pieces of another tool's file that lie on this contig."""
         table = np.frombuffer(section.pieces, np.int64).reshape(-1, PIECE_COLUMNS)
-        if self._format == "tsv":
-            table = table.copy()
-            theirs = Sites(sites.contig, *_parse.read_sites(b"".join(map(self._temp_store.get, section.site_lines))))
-            table[:, [LOWEST, HIGHEST]] = theirs.positions[table[:, [LOWEST, HIGHEST]]]
-            return by_name(theirs, sites), table
         numbering = by_row(contig, self._format)
         used = np.flatnonzero(numbering.sites >= 0)
         firsts = np.searchsorted(used, table[:, LOWEST] - numbering.first, "left")
@@ -235,14 +199,18 @@ class FragmentStore:
         here = firsts <= lasts
         table = table[here]
         for column, ends in ((LOWEST, firsts), (HIGHEST, lasts)):
-            table[:, column] = sites.positions[numbering.sites[used[ends[here]]]]
-        return numbering, table
+            table[:, column] = contig.genotypes.sites.positions[numbering.sites[used[ends[here]]]]
+        return Pieces(section.source, numbering, table, np.full(len(table), numbering.first))
 
-    def _count_unnamed(self, sites: Sites, n_named: int) -> None:
+    def _count_unnamed(self, sites: Sites, named: NDArray[np.bool_]) -> None:
+        """On the contigs that the files have."""
         reason = "no SNP, so not in flopp's format" if self._format == "flopp" else "not listed in the fragment files"
-        self._account.count("sites without fragments", reason, len(sites) - n_named)
-        if not n_named and self._format == "tsv":
-            text = f"{self._source} has none of the sites of contig {sites.contig!r}; was it made with another VCF?"
+        n_sites = np.diff(sites.contig_starts) * [name in self._their_contig for name in sites.names]
+        n_named = np.bincount(sites.contig_numbers[named], minlength=len(n_sites))
+        self._account.count("sites without fragments", reason, (n_sites - n_named).sum())
+        if len(unknown := np.flatnonzero((n_sites > 0) & (n_named == 0))) and self._format == "tsv":
+            name = sites.names[unknown[0]]
+            text = f"{self._source} has none of the sites of contig {name!r}; was it made with another VCF?"
             self._account.warn(text, once="other sites")
 
 

@@ -144,9 +144,12 @@ cdef class Cells:
     def __init__(self, bytes chunk, const int64_t[::1] starts, const int64_t[::1] columns):
         self.chunk, self.starts, self.columns = chunk, starts, columns
 
-    def tally(self, int64_t[:, ::1] tally):
-        """Add to a (samples, TALLY_WIDTH) table. What is no GT counts for nothing."""
-        cdef Py_ssize_t row, sample, gt, acn
+    def tally(self, int64_t[:, ::1] tally, const int64_t[::1] groups=None):
+        """Add to a (samples, TALLY_WIDTH) table. What is no GT counts for nothing.
+
+        groups: a number for each line. The table then has the samples of each group, one group after the other.
+        """
+        cdef Py_ssize_t row, sample, gt, acn, own
         cdef signed char[MAX_PLOIDY] listed
         cdef text at
         cdef int count, highest = 0
@@ -157,10 +160,11 @@ cdef class Cells:
             for sample in range(len(self.columns) if gt >= 0 else 0):
                 at = next_cell(self, at, sample)
                 count = min(read_call(nth_field(at, gt), listed, &bars, &highest), TOO_LONG)
+                own = sample if groups is None else sample + groups[row] * len(self.columns)
                 if highest >= 0 and count > 0:
-                    tally[sample, read_allele_copies(nth_field(at, acn), listed, count) if acn >= 0 else count] += 1
+                    tally[own, read_allele_copies(nth_field(at, acn), listed, count) if acn >= 0 else count] += 1
                 else:
-                    tally[sample, LONGEST_DOTS] = max(tally[sample, LONGEST_DOTS], count)
+                    tally[own, LONGEST_DOTS] = max(tally[own, LONGEST_DOTS], count)
 
     def calls(self, const uint8_t[::1] n_alleles, const uint8_t[::1] ploidy, const uint8_t[::1] restates,
               signed char[:, :, :] calls, uint8_t[:, :] phased, uint8_t[:, :] other):

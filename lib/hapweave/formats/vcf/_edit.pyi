@@ -3,11 +3,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from hapweave.model import Phasing
+from hapweave.model import Phasing, Sites
 
-def name_blocks(
-    blocks: NDArray[np.int32], positions: NDArray[np.int64], taken: list[set[int]]
-) -> NDArray[np.int32]: ...
+def name_blocks(blocks: NDArray[np.int32], sites: Sites, taken: list[set[int]]) -> NDArray[np.int32]: ...
 
 class Layouts:
     def __init__(self, *, per_copy: Iterable[bytes], per_genotype: Iterable[bytes]) -> None: ...
@@ -23,8 +21,8 @@ class Editor:
         n_alleles: NDArray[np.uint8],
         phase_sets: NDArray[np.int32],
         layouts: Layouts,
-        phase_set_lists: NDArray[np.int32] | None = None,
-        prefix: bytes = b"",
+        phase_set_lists: NDArray[np.int32] | None,
+        prefixes: list[bytes],
     ) -> None: ...
     def edit(
         self, chunk: bytes, starts: NDArray[np.int64], sites: NDArray[np.int64], chosen: NDArray[np.uint8]

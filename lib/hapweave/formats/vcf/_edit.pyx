@@ -84,22 +84,25 @@ cdef char* put_in_order(char* out, text field, text call, const signed char* all
     return out - 1
 
 
-def name_blocks(const int32_t[:, :] blocks, const int64_t[::1] positions, list taken):
+def name_blocks(const int32_t[:, :] blocks, sites, list taken):
     """PS for each call: its block's first position, or the next number that is free if another block has that.
 
     taken: for each sample, the numbers that are in use already; or empty.
     """
+    cdef const int64_t[::1] positions = sites.own_positions, contigs = sites.contig_numbers
     result = np.full((blocks.shape[0], blocks.shape[1]), -1, np.int32)
     cdef int32_t[:, ::1] phase_sets = result
-    cdef Py_ssize_t sample, site
+    cdef Py_ssize_t sample, site, contig
     cdef int32_t block, name = 0
     cdef dict names
     cdef set used
     for sample in range(blocks.shape[0]):
-        block, names, used = -1, {}, taken[sample] if taken else set()
+        block, contig, names, used = -1, 0, {}, taken[sample] if taken else set()
         for site in range(blocks.shape[1]):
             if blocks[sample, site] < 0:
                 continue
+            if contigs[site] != contig:
+                block, contig, names, used = -1, contigs[site], {}, set()
             if blocks[sample, site] != block:
                 block = blocks[sample, site]
                 if block not in names:
@@ -147,7 +150,7 @@ cdef class Editor:
     sample_of_column: each sample column's row in the phasing, or -1 to leave it alone.
     phase_sets: PS for each call of the phasing, from `name_blocks`.
     phase_set_lists: (copies, samples, sites) the same for each copy. If given, PSL is written in place of PS, and
-        its names begin with `prefix`.
+        its names begin with their site's one of the `prefixes`.
     changed, filled: how many calls so far got another genotype, and how many of a missing one.
     """
 
@@ -160,15 +163,17 @@ cdef class Editor:
     cdef const uint8_t[::1] n_alleles
     cdef const float[:, :] certainty, dosages
     cdef Layouts layouts
-    cdef bytes prefix
+    cdef list prefixes
+    cdef Py_ssize_t longest_prefix
     cdef dict labels
     cdef char* buffer
     cdef Py_ssize_t room
     cdef readonly Py_ssize_t changed, filled
 
-    def __init__(self, phasing, *, sample_of_column, n_alleles, phase_sets, layouts, phase_set_lists=None, prefix=b""):
+    def __init__(self, phasing, *, sample_of_column, n_alleles, phase_sets, layouts, phase_set_lists, prefixes):
         self.sample_of_column, self.n_alleles, self.layouts, self.labels = sample_of_column, n_alleles, layouts, {}
-        self.phase_sets, self.phase_set_lists, self.prefix = phase_sets, phase_set_lists, prefix
+        self.phase_sets, self.phase_set_lists, self.prefixes = phase_sets, phase_set_lists, prefixes
+        self.longest_prefix = max(map(len, prefixes), default=0)
         self.haplotypes, self.quality = np.ascontiguousarray(phasing.haplotypes), phasing.quality
         self.certainty, self.dosages = phasing.certainty, phasing.dosages
         self.flags, self.copy_number = phasing.flags, phasing.copy_number
@@ -187,7 +192,7 @@ cdef class Editor:
         cdef text keys
         cdef text cell
         cdef Py_ssize_t row, column, sample, used = 0, gt, n_columns = len(self.sample_of_column)
-        cdef Py_ssize_t cell_bytes = CELL_BYTES + MAX_PLOIDY * (len(self.prefix) + 2 * NUMBER_BYTES)
+        cdef Py_ssize_t cell_bytes = CELL_BYTES + MAX_PLOIDY * (self.longest_prefix + 2 * NUMBER_BYTES)
         cdef int wanted
         cdef char* out
         cdef bytes new_keys, plan
@@ -367,9 +372,10 @@ cdef class Editor:
         return out - 1
 
     cdef char* put_phase_set_list(self, char* out, Py_ssize_t sample, Py_ssize_t site) noexcept:
+        cdef bytes prefix = self.prefixes[site]
         cdef int copy
         for copy in range(self.ploidy(sample, site)):
-            out = put(out, self.prefix, <text>self.prefix + len(self.prefix))
+            out = put(out, prefix, <text>prefix + len(prefix))
             out = put_number(out, self.phase_set_lists[copy, sample, site])
             out[0] = STAR
             out = put_number(out + 1, copy + 1)

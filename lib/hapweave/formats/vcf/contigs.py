@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from math import comb
 
@@ -13,11 +13,13 @@ from hapweave.errors import InputError
 from hapweave.formats.ploidy_table import PloidyTable
 from hapweave.formats.selection import Selection
 from hapweave.formats.vcf import _cells, _lists, _scan
+from hapweave.formats.vcf.packing import Group, given_ploidy, grouped_contigs
 from hapweave.formats.vcf.ploidy import contig_ploidy, count_lengths
 from hapweave.formats.vcf.source import VcfFile
 from hapweave.limits import MAX_ALLELES, MAX_GENOTYPES, MAX_PLOIDY
 from hapweave.model import ABSENT, UNPHASED, Genotypes, Sites, SiteTable
 from hapweave.model.fragments import offsets_of
+from hapweave.model.sites import PACK_SHIFT
 
 _LIST_LENGTHS = np.array(
     [[comb(k + a - 1, k) if a and k else 0 for a in range(MAX_ALLELES + 1)] for k in range(MAX_PLOIDY + 1)]
@@ -59,18 +61,29 @@ class VcfContig:
     snp_ranks: NDArray[np.int64]
 
 
-def read_contigs(vcf: VcfFile, selection: Selection, wanted: Wanted) -> Iterator[VcfContig]:
-    """Every contig that has records, in order. One that lies outside the regions has no sites."""
-    return (read_contig(vcf, name, selection, wanted) for name, count in vcf.contigs.items() if count)
+def read_contigs(
+    vcf: VcfFile, selection: Selection, wanted: Wanted, may_pack: Callable[[str], bool] = lambda _: False
+) -> Iterator[VcfContig]:
+    """Every contig that has records, in order. One that lies outside the regions has no sites.
+
+    may_pack: says which contigs may come in packs, if they are small.
+    """
+    groups = grouped_contigs(vcf, selection, may_pack, wanted.ploidy, wanted.ploidy_table)
+    return (_read(vcf, group, selection, wanted) for group in groups)
 
 
 def read_contig(vcf: VcfFile, name: str, selection: Selection, wanted: Wanted) -> VcfContig:
     """The chosen samples and sites of one contig. A contig that the file lacks has no sites."""
+    return _read(vcf, Group((name,)), selection, wanted)
+
+
+def _read(vcf: VcfFile, group: Group, selection: Selection, wanted: Wanted) -> VcfContig:
+    names = group.names
     positions, records, snp_ranks, starts = [], [], [], []
     alleles: list[tuple[str, ...]] = []
     n_snps = 0
-    for chunk in vcf.chunks(name):
-        inside = selection.covers(name, chunk.positions)
+    for chunk in vcf.chunks_of(names):
+        inside = selection.covers_any(names, chunk.positions)
         (rows,) = (inside & (chunk.reasons == 0)).nonzero()
         if wanted.counted:
             _count_records(vcf, chunk.reasons, inside, len(rows))
@@ -81,8 +94,9 @@ def read_contig(vcf: VcfFile, name: str, selection: Selection, wanted: Wanted) -
         snp_ranks.append((ranks * chunk.snps - 1)[rows])
         n_snps = int(ranks[-1])
         alleles += _scan.read_alleles(chunk.text, starts[-1])
-    reader = _CellReader(vcf, Sites(name, _joined(positions), alleles), selection, starts)
-    return VcfContig(reader.genotypes(wanted), selection.columns, _joined(records), _joined(snp_ranks))
+    sites = Sites(names[0], _joined(positions), alleles, packed=names if len(names) > 1 else ())
+    genotypes = _CellReader(vcf, sites, selection, starts).genotypes(wanted, group)
+    return VcfContig(genotypes, selection.columns, _joined(records), _joined(snp_ranks))
 
 
 def _joined(parts: list[NDArray[np.int64]]) -> NDArray[np.int64]:
@@ -108,15 +122,16 @@ class _CellReader:
         self._shape = (len(selection.samples), len(sites))
         self._only_part = [*self._each_part()] if len(starts) == 1 else None  # kept, for the many small contigs
 
-    def genotypes(self, wanted: Wanted) -> Genotypes:
-        given = np.full(len(self._samples), wanted.ploidy or 0, np.uint8)
-        if wanted.ploidy_table is not None:
-            listed = wanted.ploidy_table.on(self._sites.contig, self._samples)
-            given[listed > 0] = listed[listed > 0]
-        ploidy = self._ploidy(given, wanted)
+    def genotypes(self, wanted: Wanted, group: Group) -> Genotypes:
+        _, ploidy, given = group
+        if ploidy is None or given is None:
+            given = given_ploidy(wanted.ploidy, wanted.ploidy_table, self._sites.contig, self._samples)
+            ploidy = self._ploidy(given, wanted)
         calls, phased, restated = self._calls(ploidy, given, wanted)
         phase_sets, phase_quality = self._phase(phased) if wanted.phase else (None, None)
         haplotype_blocks = None if phase_sets is None else self._phase_set_lists(ploidy, calls, phase_sets)
+        if phase_sets is not None and self._sites.packed:
+            phase_sets, haplotype_blocks = self._apart(phase_sets), self._apart(haplotype_blocks)
         copy_number, flags = self._marks(calls, restated)
         diploid = np.full_like(ploidy, 2) if wanted.likelihoods and restated is not None else None
         return Genotypes(
@@ -140,7 +155,7 @@ class _CellReader:
 
     def _each_part(self) -> Iterator[tuple[slice, _cells.Cells]]:
         done = 0
-        for chunk, starts in zip(self._vcf.chunks(self._sites.contig), self._starts, strict=True):
+        for chunk, starts in zip(self._vcf.chunks_of(self._sites.names), self._starts, strict=True):
             yield slice(done, done + len(starts)), _cells.Cells(chunk.text, starts, self._columns)
             done += len(starts)
 
@@ -173,22 +188,17 @@ class _CellReader:
                 first = cells.calls(n_alleles[part], ploidy, given, calls[:, part], phased[:, part], other[:, part])
             except _cells.CallError as error:
                 row, sample, call, fault = error.args
-                problem, place = (
-                    f"GT {call!r} of sample {self._samples[sample]!r} {fault}",
-                    self._place(part.start + row),
-                )
+                problem = f"GT {call!r} of sample {self._samples[sample]!r} {fault}"
+                place = self._sites.place(part.start + row)
                 raise InputError(problem, "mend the record", source=vcf.source, record=place) from None
             if first and wanted.counted:
                 row, sample, length = first
                 text = f"sample {self._samples[sample]!r} has {length} alleles at ploidy {ploidy[sample]}"
-                place = f"{vcf.source}, {self._place(part.start + row)}"
+                place = f"{vcf.source}, {self._sites.place(part.start + row)}"
                 vcf.account.warn(f"{place}: {text}; such calls are skipped, unless --ploidy is given", once="stray")
                 vcf.account.count("calls skipped", "of another ploidy", np.count_nonzero(other[given == 0, part]))
         restated = other.view(np.bool_) & (given > 0)[:, None] if np.count_nonzero(given) else None
         return calls, phased.view(np.bool_), restated if restated is not None and restated.any() else None
-
-    def _place(self, site: int) -> str:
-        return f"{self._sites.contig}:{self._sites.positions[site]}"
 
     def _phase(self, phased: NDArray[np.bool_]) -> tuple[NDArray[np.int32], NDArray[np.int8]]:
         sets, quality = np.zeros(self._shape, np.int32), np.full(self._shape, -1, np.int8)
@@ -209,6 +219,14 @@ class _CellReader:
         for part, cells in self._parts():
             cells.phase_set_lists(known, ploidy, calls[:, part], phase_sets[:, part], labels[:, part])
         return labels if (labels != UNPHASED).any() else None
+
+    def _apart(self, labels: NDArray[np.int32] | None) -> NDArray[np.int32] | None:
+        """(samples, sites, ...) labels anew, so that no two contigs of a pack share one. Their order stays."""
+        if labels is not None:
+            where = np.nonzero(labels != UNPHASED)
+            keys = self._sites.contig_numbers[where[1]] << PACK_SHIFT | labels[where]
+            labels[where] = np.unique(keys, return_inverse=True)[1]
+        return labels
 
     def _marks(
         self, calls: NDArray[np.int8], restated: NDArray[np.bool_] | None

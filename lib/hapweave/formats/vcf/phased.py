@@ -59,13 +59,13 @@ class PhasedWriter:
             phasing,
             sample_of_column=self._sample_of_column,
             n_alleles=sites.n_alleles,
-            phase_sets=_edit.name_blocks(phasing.blocks, sites.positions, self._phase_sets_kept(sites)),
+            phase_sets=_edit.name_blocks(phasing.blocks, sites, self._phase_sets_kept(sites)),
             layouts=self._layouts,
             phase_set_lists=_name_haplotype_blocks(phasing, sites) if self._lists else None,
-            prefix=quote(sites.contig, safe=_SAFE_IN_NAMES).encode() + b"*" if self._lists else b"",
+            prefixes=_prefixes(sites) if self._lists else [],
         )
-        for chunk in self._vcf.chunks(sites.contig):
-            count, chosen = len(chunk.positions), self._selection.covers(sites.contig, chunk.positions)
+        for chunk in self._vcf.chunks_of(sites.names):
+            count, chosen = len(chunk.positions), self._selection.covers_any(sites.names, chunk.positions)
             if not (len(sites) or self._respells or self._drop_outside or chosen.any()):
                 self._out.write(chunk.text)
                 continue
@@ -81,7 +81,7 @@ class PhasedWriter:
 
     def _phase_sets_kept(self, sites: Sites) -> list[set[int]]:
         """Each sample's old PS values outside the regions, which a new block must not take."""
-        if self._selection.regions is None or b"PS" not in self._vcf.format_keys or not len(sites):
+        if self._selection.regions is None or b"PS" not in self._vcf.format_keys or sites.packed or not len(sites):
             return []
         kept: list[set[int]] = [set() for _ in self._selection.columns]
         labels: dict[tuple[int, bytes], int] = {}
@@ -98,6 +98,12 @@ def _runs(marked: NDArray[np.bool_]) -> list[slice]:
     return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
 
 
+def _prefixes(sites: Sites) -> list[bytes]:
+    """For each site, how the names of its phase sets begin in PSL."""
+    by_contig = [quote(name, safe=_SAFE_IN_NAMES).encode() + b"*" for name in sites.names]
+    return [by_contig[number] for number in sites.contig_numbers.tolist()]
+
+
 def _name_haplotype_blocks(phasing: Phasing, sites: Sites) -> NDArray[np.int32]:
     """(copies, samples, sites) where each allele's own phase set begins. Where none is known, it is the block."""
     names = np.empty((phasing.haplotypes.shape[2], *phasing.blocks.shape), np.int32)
@@ -106,7 +112,7 @@ def _name_haplotype_blocks(phasing: Phasing, sites: Sites) -> NDArray[np.int32]:
         if phasing.haplotype_blocks is not None:
             own = phasing.haplotype_blocks[:, :, copy]
             labels = np.where((own != UNPHASED) & (labels != UNPHASED), own + labels.max(initial=0) + 1, labels)
-        row[:] = _edit.name_blocks(labels, sites.positions, [])
+        row[:] = _edit.name_blocks(labels, sites, [])
     return names
 
 

@@ -26,6 +26,7 @@ from hapweave.formats.vcf.indexed import IndexedVcf, find_index
 from hapweave.formats.vcf.ploidy import count_lengths, file_ploidy
 from hapweave.formats.vcf.sorting import RecordSorter
 from hapweave.formats.vcf.text import BCF_MAGIC, split_header
+from hapweave.model.sites import PACK_SHIFT
 
 _MAYBE_NO_RECORD = re.compile(rb"\n[#\n \t]")
 _NOT_RECORDS = re.compile(rb"^(?:#.*|[ \t]*)\n", re.MULTILINE)
@@ -71,6 +72,7 @@ class VcfFile:
         self._temp_store = TempStore()
         self._stored: dict[str, list[_Stored]] = {}
         self._last: Chunk | None = None
+        self._last_pack: tuple[tuple[str, ...], list[Chunk]] = (), []
         self._n_records = self._added_samples = 0
         self._read_in_part: str | None = None
         try:
@@ -129,6 +131,14 @@ class VcfFile:
                 yield from _with_missing_calls(self._load(stored), self._added_samples)
             else:
                 yield self._load(stored)
+
+    def chunks_of(self, names: tuple[str, ...]) -> Iterator[Chunk]:
+        """Those of one contig; or the records of neighbouring contigs as one chunk, with the positions of a pack."""
+        if len(names) == 1:
+            return self.chunks(names[0])
+        if self._last_pack[0] != names:
+            self._last_pack = names, [_packed([[*self.chunks(name)] for name in names])]
+        return iter(self._last_pack[1])
 
     def lines(self, contig: str) -> Iterator[tuple[int, bytes]]:
         """The position and text of each of a contig's records."""
@@ -256,6 +266,22 @@ class VcfFile:
             if last[-1:] in b"/|,:" or (shorter and last not in (b".", b"./.")):
                 raise _scan.RecordError(0, "the file is cut short within this record", "copy or make the file again")
         self.account.warn(f"{self.source} ends without a newline; check that it is whole")
+
+
+def _packed(contigs: list[list[Chunk]]) -> Chunk:
+    parts = [chunk for chunks in contigs for chunk in chunks]
+    counts = [len(chunk.positions) for chunk in parts]
+    numbers = np.repeat([number for number, chunks in enumerate(contigs) for _ in chunks], counts)
+    edges = np.cumsum([0, *(len(chunk.text) for chunk in parts)])
+    starts = np.concatenate([chunk.starts[:-1] for chunk in parts]) + np.repeat(edges[:-1], counts)
+    return Chunk(
+        b"".join([chunk.text for chunk in parts]),
+        np.append(starts, edges[-1]),
+        np.concatenate([chunk.positions for chunk in parts]) + (numbers << PACK_SHIFT),
+        np.concatenate([chunk.reasons for chunk in parts]),
+        np.concatenate([chunk.snps for chunk in parts]),
+        parts[0].first_record,
+    )
 
 
 def _only_records(piece: bytes) -> bytes:

@@ -83,7 +83,7 @@ def phase_trio(
             phasing = replace(phasing, flags=flags, copy_number=copies)
         phase_alone(members, alone, phasing, account)
     if options.phase_homozygous:
-        carry_homozygous(phasing)
+        carry_homozygous(phasing, genotypes.sites)
     return FamilyPhasing(**vars(phasing), gametes=tuple(gametes), maps=tuple(maps))
 
 

@@ -4,7 +4,8 @@ from numpy.typing import NDArray
 def count_calls(
     haplotypes: NDArray[np.int8],
     blocks: NDArray[np.int32],
-    has_reads: bytes,
+    contig_starts: NDArray[np.int64],
+    has_reads: NDArray[np.uint8],
     copy_number: NDArray[np.int8] | None = None,
 ) -> tuple[int, int, int, int, int, int]: ...
 def weigh_balance(

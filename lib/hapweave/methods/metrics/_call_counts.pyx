@@ -12,22 +12,23 @@ cdef double LEAST_Z_SCORE = 2.5  # in the normal approximation, which one even c
 cdef double LEAST_GAP = 0.25  # of the depth, or 3:5. Reference bias gives less, and a triploid's 1:2 gives more
 
 
-def count_calls(const signed char[:, :, :] haplotypes, const int32_t[:, :] blocks, const uint8_t[::1] has_reads,
-                const signed char[:, :] copy_number=None):
+def count_calls(const signed char[:, :, :] haplotypes, const int32_t[:, :] blocks, const int64_t[::1] contig_starts,
+                const uint8_t[:, ::1] has_reads, const signed char[:, :] copy_number=None):
     """Over all samples: heterozygous calls, those in blocks, the blocks, calls with a missing allele,
-    samples with two heterozygous calls, and heterozygous calls of samples without reads.
+    contigs with two heterozygous calls in a sample, and heterozygous calls of samples without reads.
 
+    has_reads: (samples, contigs).
     copy_number: (samples, sites) from 0 up where a call's missing alleles are absent copies, and so not unknown.
     """
-    cdef Py_ssize_t sample, site, copy, own
+    cdef Py_ssize_t row, sample, contig, site, copy, own
     cdef Py_ssize_t varied = 0, phased = 0, n_blocks = 0, missing = 0, with_pairs = 0, without_reads = 0
     cdef signed char allele, first
     cdef int32_t block
     cdef bint differs, lacks
     cdef set seen = set()
-    for sample in range(haplotypes.shape[0]):
-        own, block = 0, -1
-        for site in range(haplotypes.shape[1]):
+    for row in range(has_reads.shape[0] * has_reads.shape[1]):
+        sample, contig, own, block = row // has_reads.shape[1], row % has_reads.shape[1], 0, -1
+        for site in range(contig_starts[contig], contig_starts[contig + 1]):
             differs, lacks, first = False, False, MISSING
             for copy in range(haplotypes.shape[2]):
                 allele = haplotypes[sample, site, copy]
@@ -46,7 +47,7 @@ def count_calls(const signed char[:, :, :] haplotypes, const int32_t[:, :] block
                         block = blocks[sample, site]
                         seen.add(block)
         varied, n_blocks, with_pairs = varied + own, n_blocks + len(seen), with_pairs + (own > 1)
-        without_reads += 0 if has_reads[sample] else own
+        without_reads += 0 if has_reads[sample, contig] else own
         seen.clear()
     return varied, phased, n_blocks, missing, with_pairs, without_reads
 
