@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from hapweave.methods.likelihoods.genotypes import allele_counts, genotype_weights, possible_genotypes
-from hapweave.methods.likelihoods.rates import COUNT_ERROR, INDEPENDENT_READS, LEAST_COUNTED_QUALITY, SAME_READS_POWER
+from hapweave.methods.likelihoods._site_weights import count_alleles, weigh_calls, weigh_counts
+from hapweave.methods.likelihoods.genotypes import read_shares
+from hapweave.methods.likelihoods.rates import INDEPENDENT_READS, LEAST_COUNTED_QUALITY, SAME_READS_POWER
 from hapweave.model import Fragments, Genotypes
 from hapweave.model.fragments import offsets_of
 
@@ -27,7 +30,12 @@ def covered_by_fragments(genotypes: Genotypes, sample: int, sites: slice, fragme
     """
     stated = _stated_depth(genotypes, sample, sites)
     seen = np.bincount(fragments.sites, fragments.qualities >= LEAST_COUNTED_QUALITY, len(stated))
-    return seen >= np.clip(stated / 2, 1, _ENOUGH_READS_A_COPY * int(genotypes.ploidy[sample]))
+    return _covered(seen, stated, int(genotypes.ploidy[sample]))
+
+
+def _covered(seen: NDArray[Any], stated: NDArray[np.int64], ploidy: int) -> NDArray[np.bool_]:
+    covered: NDArray[np.bool_] = (seen > 0) & ((2 * seen >= stated) | (seen >= _ENOUGH_READS_A_COPY * ploidy))
+    return covered
 
 
 class SiteEvidence:
@@ -50,41 +58,30 @@ class SiteEvidence:
         regenotype: bool,
         call_power: float = 1.0,
     ) -> None:
-        self.ploidy = int(genotypes.ploidy[sample])
-        n_alleles = genotypes.sites.n_alleles[sites]
+        self.ploidy, self._genotypes, self._sample = int(genotypes.ploidy[sample]), genotypes, sample
+        self._sites, n_alleles = range(len(genotypes.sites))[sites], genotypes.sites.n_alleles[sites]
         self.depth = np.zeros(len(n_alleles), np.int64)
         self._allele_starts = offsets_of(n_alleles)
         self._counts = self._covered = None
-        self._call_power = call_power
+        self._regenotype, self._call_power = regenotype, call_power
         stated_depth, self._stated_counts = _stated_depth(genotypes, sample, sites), None
         if genotypes.depths is not None and sites.step is None:
             offsets = genotypes.depths.offsets[slice(*sites.indices(len(genotypes.sites)))][:1]
             self._stated_counts = genotypes.depths.values[sample, offsets.sum() :][: self._allele_starts[-1]].clip(0)
         self.stated = (stated_depth > 0) | _has_likelihoods(genotypes, sample, sites)
         if fragments is not None and len(fragments):
-            seen = self._allele_starts[fragments.sites] + fragments.alleles
-            self._counts = np.bincount(seen, fragments.qualities >= LEAST_COUNTED_QUALITY, self._allele_starts[-1])
-            self.depth = np.add.reduceat(self._counts, self._allele_starts[:-1]).astype(np.int64)
-            self._covered = covered_by_fragments(genotypes, sample, sites, fragments)
+            self._counts, self.depth = count_alleles(fragments, np.ascontiguousarray(n_alleles), self._allele_starts)
+            self._covered = _covered(self.depth, stated_depth, self.ploidy)
         self._moved, self._same_reads = self._compare_counts()
-        if not self._same_reads:
-            self._call_power = max(call_power, SAME_READS_POWER)
-        self._offsets, self._weights = genotype_weights(
-            genotypes,
-            sample,
-            regenotype=regenotype,
-            sites=sites,
-            counted_elsewhere=self._covered if self._same_reads else None,
-        )
-        self._softened = self._covered if regenotype else None
 
-    def _compare_counts(self) -> tuple[NDArray[np.float64], bool]:
+    def _compare_counts(self) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         """The share of each site's reads that AD gives to another allele, and whether AD counted the fragments' reads.
 
         It did not if the two differ as much as two samples do, as when short reads are called and long ones phased.
         """
+        same = np.ones(len(self.depth), np.bool_)
         if self._counts is None or self._stated_counts is None:
-            return np.zeros(len(self.depth)), True
+            return np.zeros(len(self.depth)), same
         starts, n_alleles = self._allele_starts[:-1], np.diff(self._allele_starts)
         stated = np.add.reduceat(self._stated_counts, starts, dtype=np.int64)
         ours = self._counts / np.repeat(self.depth.clip(1), n_alleles)
@@ -93,20 +90,27 @@ class SiteEvidence:
         share = (ours + theirs)[starts] / 2
         telling = (np.minimum(stated, self.depth) >= _TELLING_READS) & (np.abs(share - 0.5) < 0.4)
         if telling.sum() < _TELLING_SITES:
-            return moved, True
+            return moved, same
         variances = (share * (1 - share))[telling] * (1 / stated[telling] + 1 / self.depth[telling])
-        return moved, bool((moved[telling] ** 2 / variances < _TWO_SAMPLES).mean() > 0.5)
+        return moved, same & ((moved[telling] ** 2 / variances < _TWO_SAMPLES).mean() > 0.5)
 
     def prior(self, rows: NDArray[np.int64], n_alleles: int, *, power: float | None = None) -> Table:
         """All but the fragments. A `power` says how far to trust it."""
-        width = len(possible_genotypes(self.ploidy, n_alleles))
-        table: Table = self._weights[self._offsets[rows, None] + np.arange(width)]
-        if power is not None:
-            table **= power
-        elif self._softened is not None:
-            powers = np.where(self.stated[rows], min(self._call_power, SAME_READS_POWER), self._call_power)
-            table[self._softened[rows]] **= powers[self._softened[rows], None]
-        return table
+        powers = None if power is None else np.full(len(rows), power, np.float32)
+        elsewhere = None if self._covered is None else (self._covered & self._same_reads)[rows].view(np.uint8)
+        if power is None and self._regenotype and self._covered is not None:
+            bare = np.where(self._same_reads, self._call_power, max(self._call_power, SAME_READS_POWER))
+            softened = np.where(self.stated, np.minimum(bare, SAME_READS_POWER), bare)
+            powers = np.where(self._covered, softened, 1)[rows].astype(np.float32)
+        return weigh_calls(
+            self._genotypes,
+            self._sample,
+            self._sites.start + self._sites.step * rows,
+            *read_shares(self.ploidy, n_alleles),
+            regenotype=self._regenotype,
+            counted_elsewhere=elsewhere,
+            powers=powers,
+        )
 
     def hard_to_read(self) -> NDArray[np.bool_]:
         """(sites,) where the alleles depend on how the reads are aligned, as beside a repeat that varies in length.
@@ -116,22 +120,21 @@ class SiteEvidence:
         padded = np.pad(self.depth, _NEAR_SITES, mode="edge")
         near = np.lib.stride_tricks.sliding_window_view(padded, _NEAR_SITES + 1).max(axis=1)
         hard: NDArray[np.bool_] = self.depth < _LEAST_READ * np.minimum(near[:-_NEAR_SITES], near[_NEAR_SITES:])
-        if self._same_reads:
-            hard |= self._moved > _MOST_MOVED / self.ploidy
-        return hard
+        return hard | (self._same_reads & (self._moved > _MOST_MOVED / self.ploidy))
 
     def counted(
-        self, rows: NDArray[np.int64], n_alleles: int, *, foreign: float = 0.0, most_reads: int = INDEPENDENT_READS
+        self,
+        rows: NDArray[np.int64],
+        n_alleles: int,
+        *,
+        most_reads: int = INDEPENDENT_READS,
+        times: Table | None = None,
     ) -> Table:
-        """The fragments' alleles, without their phase, if a share of them are `foreign` and show REF."""
-        shares = allele_counts(possible_genotypes(self.ploidy, n_alleles), n_alleles) / self.ploidy * (1 - foreign)
-        if self._counts is None:
-            return np.ones((len(rows), len(shares)), np.float32)
-        shares[:, 0] += foreign
-        counts = self._counts[self._allele_starts[rows, None] + np.arange(n_alleles)]
-        counts /= 1 + self.depth[rows, None] / most_reads
-        logs = counts @ np.log((1 - COUNT_ERROR) * shares + COUNT_ERROR / n_alleles).T
-        table: Table = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -40)).astype(np.float32)
+        """The fragments' alleles, without their phase. They are multiplied into `times`, if that is given."""
+        log_shares = read_shares(self.ploidy, n_alleles)[1][0]
+        table = np.ones((len(rows), len(log_shares)), np.float32) if times is None else times
+        if self._counts is not None:
+            weigh_counts(table, self._counts, self._allele_starts[rows], log_shares, most_reads)
         return table
 
 
