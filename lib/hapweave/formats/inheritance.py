@@ -13,6 +13,7 @@ from hapweave.formats.streams import Writer
 from hapweave.formats.typed_rows import read_rows, write_titles
 from hapweave.model import UNPHASED, Genotypes
 from hapweave.model.inheritance import FamilyPhasing, Gamete
+from hapweave.model.runs import Runs
 
 _STEP = 10  # hundredths by which an expected count may move within a row
 
@@ -48,7 +49,7 @@ class InheritanceWriter:
     def write(self, genotypes: Genotypes, phasing: FamilyPhasing) -> None:
         sites, rows = genotypes.sites, dict(zip(genotypes.samples, phasing.blocks, strict=True))
         parents = {gamete.parent for gamete in phasing.gametes}
-        starts = {name: block_starts(rows.get(name), sites.positions) for name in parents}
+        starts = {name: Runs.of(block_starts(rows.get(name), sites.positions)) for name in parents}
         for gamete in phasing.gametes:
             for start, end, count, *rest in _stretches(gamete, sites.positions, starts[gamete.parent]):
                 self._out.write(
@@ -66,27 +67,28 @@ def block_starts(blocks: NDArray[np.int32] | None, positions: NDArray[np.int64])
     return positions[phased[firsts]][which[last]]
 
 
-def _stretches(gamete: Gamete, positions: NDArray[np.int64], blocks: NDArray[np.int64]) -> Iterator[list[object]]:
-    known = np.flatnonzero(gamete.homologues[:, 0] >= 0)
-    if not len(known):
+def _stretches(gamete: Gamete, positions: NDArray[np.int64], blocks: Runs[np.int64]) -> Iterator[list[object]]:
+    """The work is done on runs of sites in which nothing changes."""
+    edges = np.union1d(gamete.table.starts, blocks.starts).astype(np.int64)
+    own, lengths = gamete.at(edges[:-1]), np.diff(edges)
+    if not len(known := np.flatnonzero(own.homologues[:, 0] >= 0)):
         return
-    marks = np.column_stack([blocks, gamete.homologues, (gamete.copies + _STEP // 2) // _STEP])[known]
-    firsts = np.flatnonzero(np.r_[True, (marks[1:] != marks[:-1]).any(axis=1)])
-    counts = np.diff(firsts, append=len(known))
-    chances = np.add.reduceat(gamete.percent[known], firsts, dtype=np.float64) / counts / 100
-    copies = np.add.reduceat(gamete.copies[known], firsts, dtype=np.float64) / counts[:, None] / 100
-    crossed = np.diff(np.cumsum(gamete.crossovers)[known[firsts + counts - 1]], prepend=0).tolist()
-    for first, count, crossovers, chance, expected in zip(
-        firsts.tolist(), counts.tolist(), crossed, chances, copies, strict=True
-    ):
-        site = known[first]
-        yield [
-            int(positions[site]),
-            int(positions[known[first + count - 1]]),
-            count,
-            int(blocks[site]) or None,
-            "|".join(str(homologue + 1) for homologue in gamete.homologues[site]),
-            round(float(chance), 2),
-            "|".join(f"{value:.2f}" for value in expected),
-            int(crossovers),
-        ]
+    marks = np.column_stack([blocks.at(edges[:-1]), own.homologues, (own.copies + _STEP // 2) // _STEP])[known]
+    bounds = Runs.of(marks).starts
+    firsts, lasts = known[bounds[:-1]], known[bounds[1:] - 1]
+    counts = np.add.reduceat(lengths[known], bounds[:-1])
+    chances = np.add.reduceat((own.percent * lengths)[known], bounds[:-1]) / counts / 100
+    copies = np.add.reduceat((own.copies * lengths[:, None])[known], bounds[:-1]) / counts[:, None] / 100
+    columns = (
+        positions[edges[firsts]],
+        positions[edges[lasts + 1] - 1],
+        counts,
+        marks[bounds[:-1], 0],
+        own.homologues[firsts] + 1,
+        chances,
+        copies,
+        np.diff(np.cumsum(own.crossovers * lengths)[lasts], prepend=0),
+    )
+    for *place, block, homologues, chance, expected, crossovers in zip(*(one.tolist() for one in columns), strict=True):
+        expected = "|".join(f"{value:.2f}" for value in expected)
+        yield [*place, block or None, "|".join(map(str, homologues)), round(chance, 2), expected, crossovers]

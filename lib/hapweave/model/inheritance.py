@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hapweave.model.genotypes import Phasing
+from hapweave.model.genotypes import MISSING, Phasing
 from hapweave.model.pedigree import Parents
+from hapweave.model.runs import Runs
 
 VERDICTS = (
     "as given", "poor genotypes", "wrong father", "wrong mother", "wrong parents",
@@ -33,24 +34,68 @@ class Verdict(NamedTuple):
     verdict: str
 
 
+class GameteColumns(NamedTuple):
+    """Those of a `Gamete`, for some sites or runs."""
+
+    homologues: NDArray[np.int8]
+    percent: NDArray[np.uint8]
+    crossovers: NDArray[np.uint8]
+    copies: NDArray[np.uint8]
+
+
 @dataclass(frozen=True, eq=False)
 class Gamete:
     """What one parent gave one offspring. Homologue h is the parent's haplotype h in the same `Phasing`.
 
     role: "father" or "mother".
-    homologues: (sites, half the parent's ploidy) in rising order; -1 at a site that the family was not phased at.
-    percent: (sites,) the chance of that set, from 0 to 100.
-    copies: (sites, the parent's ploidy) expected copies of each homologue, in hundredths.
-    crossovers: (sites,) how many homologues changed since the site before it on the genetic map.
+    table: the columns of `homologues`, `percent`, `crossovers` and `copies`. Each of these is spelt out when asked for.
     """
 
     offspring: str
     parent: str
     role: str
-    homologues: NDArray[np.int8]
-    percent: NDArray[np.uint8]
-    copies: NDArray[np.uint8]
-    crossovers: NDArray[np.uint8]
+    table: Runs[np.uint8]
+
+    @property
+    def size(self) -> int:
+        """Half the parent's ploidy."""
+        return int(self.table.values.shape[1] - 2) // 3
+
+    @property
+    def homologues(self) -> NDArray[np.int8]:
+        """(sites, size) in rising order; -1 at a site that the family was not phased at."""
+        return self.columns(self.table.values).homologues.repeat(self.table.lengths, axis=0)
+
+    @property
+    def percent(self) -> NDArray[np.uint8]:
+        """(sites,) the chance of that set, from 0 to 100."""
+        return self.columns(self.table.values).percent.repeat(self.table.lengths)
+
+    @property
+    def crossovers(self) -> NDArray[np.uint8]:
+        """(sites,) how many homologues changed since the site before it on the genetic map."""
+        return self.columns(self.table.values).crossovers.repeat(self.table.lengths)
+
+    @property
+    def copies(self) -> NDArray[np.uint8]:
+        """(sites, the parent's ploidy) expected copies of each homologue, in hundredths."""
+        return self.columns(self.table.values).copies.repeat(self.table.lengths, axis=0)
+
+    def columns(self, rows: NDArray[np.uint8]) -> GameteColumns:
+        """Views of some rows of the table."""
+        size = self.size
+        return GameteColumns(rows[:, :size].view(np.int8), rows[:, size], rows[:, size + 1], rows[:, size + 2 :])
+
+    def at(self, sites: NDArray[np.int64]) -> GameteColumns:
+        return self.columns(self.table.at(sites))
+
+    def renamed(self, sites: NDArray[np.int64], orders: NDArray[np.int64]) -> Gamete:
+        """After the parent's haplotypes were put in these (sites, ploidy) orders."""
+        own = self.columns(table := self.table.expanded())
+        new_names = np.pad(np.argsort(orders), ((0, 0), (0, 1)), constant_values=MISSING)
+        own.homologues[sites] = np.sort(np.take_along_axis(new_names, own.homologues[sites], 1), axis=1)
+        own.copies[sites] = np.take_along_axis(own.copies[sites], orders, 1)
+        return replace(self, table=Runs.of(table))
 
 
 class Reason(IntEnum):

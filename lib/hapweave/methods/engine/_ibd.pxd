@@ -1,4 +1,4 @@
-from libc.stdint cimport uint8_t
+from libc.stdint cimport int64_t, uint8_t
 
 cimport cython
 
@@ -11,18 +11,22 @@ from hapweave.kernels.simd cimport allele
 cdef class IbdDecoder:
     cdef Sibship sibship
     cdef int ploidy
-    cdef readonly object homologues, flips, certainty, state_chances, copies, states
+    cdef readonly object homologues, flips, certainty, gametes, states
     cdef const int[::1] place_of_site
+    cdef const int64_t[::1] rows
     cdef float[:, :, ::1] state_view
     cdef allele[:, :, ::1] homologue_view
     cdef signed char[:, :, :, ::1] flip_view
     cdef float[:, ::1] certainty_view
-    cdef uint8_t[:, :, ::1] chance_view, copy_view
-    cdef float[::1] by_genotype
-    cdef int[::1] genotype_of_state, last_state
+    cdef uint8_t[:, :, ::1] paternal_view, maternal_view
+    cdef float[::1] by_genotype, chances
+    cdef int[::1] genotype_of_state, father_of_state, mother_of_state, last_state, possible
+    cdef int n_possible
 
     cdef void record(self, Choices others, float* left, float* right, Py_ssize_t site,
                      const allele* alleles) noexcept nogil
+    cdef void list_states(self, int child) noexcept nogil
     cdef int decide(self, int child) noexcept nogil
+    cdef void rate(self, int child, Py_ssize_t row, int best, Choices others, const allele* alleles) noexcept nogil
     cdef void line_up(self, allele* homologues, const allele* like, int state) noexcept nogil
     cdef void carried(self, allele* out, const allele* homologues, const allele* alleles) noexcept nogil

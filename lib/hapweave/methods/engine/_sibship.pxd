@@ -47,7 +47,7 @@ cdef class Sibship:
     cdef const uint8_t[::1] muted
     cdef const float[:, :, ::1] posteriors
     cdef const int32_t[::1] posterior_of_site
-    cdef const float* posterior
+    cdef const float* weights
     cdef bint decoded
     cdef int n_states, stride, n_read_sets, n_codes
     cdef PyObject** read_set_at
@@ -64,11 +64,13 @@ cdef class Sibship:
     cdef double baseline, unswapped_calls, unswapped_reads
 
     cdef float* likelihood(self, Py_ssize_t site, int code) noexcept nogil
+    cdef void point_at_likelihoods(self, Py_ssize_t site, const allele* alleles) noexcept nogil
     cdef void transition(self, float* state, Py_ssize_t site, int step) noexcept nogil
     cdef double emit(self, float* out, float* state, Py_ssize_t site, const allele* alleles) noexcept nogil
     cdef double weigh_reads(self, ReadSet read_set, int owner, float* state, Py_ssize_t site,
                             const allele* alleles) noexcept nogil
     cdef void combine(self, float* left, float* right, int a, int b) noexcept nogil
+    cdef void infer(self, float* left, float* right, Py_ssize_t site, const allele* alleles) noexcept nogil
     cdef void share_out(self) noexcept nogil
     cdef void condition(self, float* left, float* right, Py_ssize_t site) noexcept nogil
     cdef double score(self, Py_ssize_t site, const allele* alleles) noexcept nogil

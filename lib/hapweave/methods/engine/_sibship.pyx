@@ -76,7 +76,7 @@ cdef inline void sum_by_gamete(Parent parent, ReadSet read_set, int first_row, f
 cdef class Sibship:
     """calls: an `OffspringCalls`.
 
-    steps: for each site, the index into the transitions of the step to the next.
+    steps: for each site, the index into the transitions of the step to the next; -1 where a contig ends.
     read_sets: for each offspring its reads, over the father's haplotypes and then the mother's, or None.
     muted: marks sites whose arrangements are scored, but whose calls say nothing about inheritance.
     """
@@ -92,7 +92,7 @@ cdef class Sibship:
         self.n_states = father.n_gametes * mother.n_gametes
         if calls.ploidy != father.gamete_size + mother.gamete_size or self.likelihoods.shape[1] != self.stride:
             raise ValueError("the offspring's calls do not fit the parents' gametes")
-        if len(calls.n_alleles) != self.n_sites or not 0 <= np.min(steps) <= np.max(steps) < len(father.transitions):
+        if len(calls.n_alleles) != self.n_sites or not -1 <= np.min(steps) <= np.max(steps) < len(father.transitions):
             raise ValueError("each site needs calls, and a step that the transitions have")
         self.owners = np.array([owner for owner, read_set in enumerate(read_sets) if read_set is not None], np.int32)
         self.read_sets = [read_set for read_set in read_sets if read_set is not None]
@@ -120,7 +120,8 @@ cdef class Sibship:
     def take_as_decoded(self, const float[:, :, ::1] posteriors, const int32_t[::1] posterior_of_site):
         """Use inheritance that was decoded elsewhere, as (bins, states, offspring) chances and each site's bin.
 
-        Nothing is then carried from site to site, and a swap of two tails costs `switch_cost` nats.
+        Call it before the `Evidence` is made. Nothing is then carried from site to site, and a swap of two tails costs
+        `switch_cost` nats.
         """
         if posteriors.shape[1] != self.n_states or posteriors.shape[2] != self.stride or self.n_read_sets:
             raise ValueError("the posteriors must cover each state and offspring, and these have no read sets")
@@ -129,24 +130,14 @@ cdef class Sibship:
         ):
             raise ValueError("each site needs one of the posteriors")
         self.posteriors, self.posterior_of_site, self.decoded = posteriors, posterior_of_site, True
-        self.posterior = &self.posteriors[0, 0, 0]
+        self.size = 0
 
     cdef float* likelihood(self, Py_ssize_t site, int code) noexcept nogil:
         return <float*>&self.likelihoods[self.starts[site] + self.genotype_of_code[code], 0]
 
-    cdef void transition(self, float* state, Py_ssize_t site, int step) noexcept nogil:
-        cdef Py_ssize_t i
-        if self.decoded:
-            for i in range(self.size):
-                state[self.offset + i] = 1
-        else:
-            recombine(self.father, self.mother, self.steps[site if step > 0 else site - 1], state + self.offset,
-                      &self.scratch[0], self.stride)
-
-    cdef double emit(self, float* out, float* state, Py_ssize_t site, const allele* alleles) noexcept nogil:
-        """Call it before the offspring's read_sets emit the site: it reads their weights as they were."""
-        cdef int f, m, i, s = 0
-        cdef double scale = 0
+    cdef void point_at_likelihoods(self, Py_ssize_t site, const allele* alleles) noexcept nogil:
+        """Put in `rights` the row of the genotype that each state implies."""
+        cdef int f, m, s = 0
         self.father.encode(alleles, &self.digits[0])
         self.mother.encode(alleles, &self.digits[0])
         for f in range(self.father.n_gametes):
@@ -154,10 +145,27 @@ cdef class Sibship:
                 self.rights[s] = self.likelihood(site, self.father.codes[f] + self.mother.codes[m])
                 if self.muted[site]:
                     self.rights[s] = &self.ones[0]
-                if self.n_read_sets:
-                    memcpy(&self.scratch[s * self.stride], self.rights[s], self.stride * sizeof(float))
-                    self.rights[s] = &self.scratch[s * self.stride]
                 s += 1
+
+    cdef void transition(self, float* state, Py_ssize_t site, int step) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef int level = self.steps[site if step > 0 else site - 1]
+        if level < 0:
+            for i in range(self.size):
+                state[self.offset + i] = 1
+        elif not self.decoded:
+            recombine(self.father, self.mother, level, state + self.offset, &self.scratch[0], self.stride)
+
+    cdef double emit(self, float* out, float* state, Py_ssize_t site, const allele* alleles) noexcept nogil:
+        """Call it before the offspring's read_sets emit the site: it reads their weights as they were."""
+        cdef int s, i
+        cdef double scale = 0
+        if self.decoded:
+            return 0
+        self.point_at_likelihoods(site, alleles)
+        for s in range(self.n_states if self.n_read_sets else 0):
+            memcpy(&self.scratch[s * self.stride], self.rights[s], self.stride * sizeof(float))
+            self.rights[s] = &self.scratch[s * self.stride]
         for i in range(self.n_read_sets):
             if (<ReadSet>self.read_set_at[i]).extents[site]:
                 scale += self.weigh_reads(<ReadSet>self.read_set_at[i], self.owners[i], state, site, alleles)
@@ -201,14 +209,23 @@ cdef class Sibship:
         """Put each state's weight in `conditioned`: the prior, the left side, and the right with a and b swapped."""
         cdef int s
         cdef float* row
-        if self.decoded:
-            multiply(&self.conditioned[0], left + self.offset, self.posterior, self.size)
-            return
         for s in range(self.n_states):
             row = &self.conditioned[s * self.stride]
             blend(row, left + self.offset + s * self.stride, 0, &self.prior[s], 1, self.stride)
             if right:
                 multiply(row, row, right + self.offset + self.state_after_swap(s, a, b) * self.stride, self.stride)
+
+    cdef void infer(self, float* left, float* right, Py_ssize_t site, const allele* alleles) noexcept nogil:
+        """`combine` and `share_out` at a site whose `alleles` the left side has emitted."""
+        cdef int s
+        if self.decoded:
+            self.point_at_likelihoods(site, alleles)
+            for s in range(self.n_states):
+                multiply(&self.conditioned[s * self.stride], self.weights + s * self.stride, self.rights[s],
+                         self.stride)
+        else:
+            self.combine(left, right, 0, 0)
+        self.share_out()
 
     cdef void share_out(self) noexcept nogil:
         """From `conditioned`, the expected copies of each homologue in each offspring; they are its reads' prior."""
@@ -245,8 +262,10 @@ cdef class Sibship:
     cdef void condition(self, float* left, float* right, Py_ssize_t site) noexcept nogil:
         cdef int i
         if self.decoded:
-            self.posterior = &self.posteriors[self.posterior_of_site[site], 0, 0]
-        self.combine(left, right, 0, 0)
+            self.weights = &self.posteriors[self.posterior_of_site[site], 0, 0]
+        else:
+            self.combine(left, right, 0, 0)
+            self.weights = &self.conditioned[0]
         self.n_codes, self.baseline = 0, 0
         if self.n_read_sets:
             self.share_out()
@@ -271,7 +290,7 @@ cdef class Sibship:
                     self.distinct[code] = self.father.codes[f]
                     self.n_codes += 1
                     memset(&self.gathered[code * span], 0, span * sizeof(float))
-                add_scaled(&self.gathered[code * span], &self.conditioned[f * span], 1, span)
+                add_scaled(&self.gathered[code * span], self.weights + f * span, 1, span)
         self.mother.encode(alleles, &self.digits[0])
         for code in range(self.n_codes):
             for m in range(n_mother):
@@ -310,13 +329,15 @@ cdef class Sibship:
 
     cdef void swap(self, float* state, int a, int b) noexcept nogil:
         cdef int s, other
-        for s in range(self.n_states):
+        for s in range(0 if self.decoded else self.n_states):
             other = self.state_after_swap(s, a, b)
             if other > s:
                 exchange(state + self.offset + s * self.stride, state + self.offset + other * self.stride, self.stride)
 
     cdef void add_signature(self, float* state, Py_ssize_t site, float* signature) noexcept nogil:
         cdef int h, probe
+        if self.decoded:
+            return
         self.combine(state, NULL, 0, 0)
         self.share_out()
         for probe in range(2):

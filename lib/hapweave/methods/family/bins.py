@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from hapweave.methods.engine import windows
 from hapweave.methods.family._inheritance_hmm import InheritanceHmm
+from hapweave.methods.family._read_logs import add_read_logs
 from hapweave.methods.family.crosses import Cross, Family
 from hapweave.methods.family.evidence import (
     OFFSPRING_DEPTH,
@@ -27,13 +28,10 @@ from hapweave.methods.family.evidence import (
     state_picks,
 )
 from hapweave.methods.family.members import FamilyData, Members
-from hapweave.model import Fragments
 from hapweave.parallel import ordered_map
 
 _MOST_EVIDENCE = 12.0  # nats in one bin; less than two crossovers cost, so that one bad bin makes none
-_STRAY_READS = 0.01  # the likelihood of a read from a homologue that was not inherited, against one from the best
 _ON_ONE_READ = 100  # bases to each side, within which calls rest on the same short reads
-_CELLS_AT_ONCE = 1 << 22  # 16 MB of floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,9 +128,8 @@ class _Part:
         by_reads = [name for name in cross.offspring if all(cross.parents) and name not in family.parents]
         if len(by_reads) < len(cross.offspring) or any(map(data.has_calls, by_reads)):
             self._add_calls(family, usable)
-        for child, name in enumerate(cross.offspring):
-            if name in by_reads and (reads := data.reads(name, known=False)):
-                self._add_reads(child, reads.keep(usable[reads.sites]))
+        if by_reads:
+            self._add_reads(by_reads, usable)
 
     def _add_calls(self, family: Family, usable: NDArray[np.bool_]) -> None:
         calls, data = offspring_calls(self._data, family, self._cross), self._data
@@ -153,27 +150,13 @@ class _Part:
             picked[np.arange(picks.shape[1]), picks[inside] - low] = 1
             self.logs[self._bins[inside[0]]] += (picked @ logs[low:high]).reshape(self.logs.shape[1:])
 
-    def _add_reads(self, child: int, reads: Fragments) -> None:
-        """A read, or its part in one bin, comes from any of the homologues that its owner inherited."""
-        if not len(reads):
-            return
-        father, mother = sides_of(self._cross, self._meioses)
-        sources = np.r_[tuple(self._columns[name] for name in self._cross.parents if name)]
-        errors, bins = self._data.members.options.read_model().errors, self._bins[reads.sites]
-        agrees = self._haplotypes[:, sources].take(reads.sites, axis=0) == reads.alleles.view(np.int8)[:, None]
-        opens = np.diff(bins, prepend=-1) != 0
-        opens[reads.offsets[:-1]] = True
-        logs = np.add.reduceat(agrees * np.log(1 / errors - 1)[reads.qualities, None], np.flatnonzero(opens))
-        order = np.argsort(bins[opens], kind="stable")
-        logs, bins = logs[order].T, bins[opens][order]
-        weights = np.exp(logs - logs.max(axis=0)) + np.float32(_STRAY_READS)
-        fathers, mothers = father.copies @ weights[: father.ploidy], mother.copies @ weights[father.ploidy :]
-        depth = np.square(np.bincount(reads.sites)).sum() / len(reads.sites)
-        power, step = (
-            min(1, OFFSPRING_DEPTH * self._cross.ploidy / depth),
-            _CELLS_AT_ONCE // (len(fathers) * len(mothers)),
-        )
-        for part in (slice(start, start + step) for start in range(0, len(bins), step)):
-            found, firsts = np.unique(bins[part], return_index=True)
-            sums = np.add.reduceat(np.log(fathers[:, None, part] + mothers[:, part]), firsts, axis=2)
-            self.logs[found, :, :, child] += power * sums.transpose(2, 0, 1)
+    def _add_reads(self, names: list[str], usable: NDArray[np.bool_]) -> None:
+        cross, errors = self._cross, self._data.members.options.read_model().errors
+        haplotypes = np.hstack([self._haplotypes[:, self._columns[name]] for name in cross.parents if name])
+        bins, log_odds = np.where(usable, self._bins, -1), np.log(1 / errors - 1).astype(np.float64)
+        for child, name in enumerate(cross.offspring):
+            if name in names and (reads := self._data.reads(name, known=False)):
+                depths = np.bincount(reads.sites, minlength=len(usable)) * usable
+                power = min(1, OFFSPRING_DEPTH * cross.ploidy * depths.sum() / max(depths @ depths, 1))
+                logs = self.logs[..., child]
+                add_read_logs(logs, reads, bins, haplotypes, log_odds, *sides_of(cross, self._meioses), power)

@@ -27,9 +27,8 @@ from hapweave.methods.family.block_joining import join_blocks
 from hapweave.methods.family.crosses import Family
 from hapweave.methods.family.distances import MAPPING_POPULATION, PriorMap, fit_map
 from hapweave.methods.family.evidence import FamilyReads, FamilyTables, InheritanceModel, haplotypes_of, random_pairing
+from hapweave.methods.family.inherited import Joint
 from hapweave.methods.family.joint import (
-    Joint,
-    assemble,
     count_states,
     in_windows,
     sites_for_posteriors,
@@ -240,11 +239,11 @@ class DensePhaser:
             haplotypes[refused, columns] = tables.unphased[refused, columns]
 
         def evidence_of(model: InheritanceModel, switch_cost: float) -> Evidence:
-            evidence = tables.evidence(model, reads)
-            for sibship, posteriors in zip(evidence.sibships, decoded.posteriors, strict=True):
+            sibships = tables.sibships(model, reads)
+            for sibship, posteriors in zip(sibships, decoded.posteriors, strict=True):
                 sibship.take_as_decoded(posteriors, decoded.locus[sites])
                 sibship.switch_cost = switch_cost
-            return evidence
+            return tables.evidence_with(sibships, reads)
 
         ForwardBackward(evidence_of(model, _NO_SWITCH), haplotypes).run(True)
         predicted = [
@@ -267,25 +266,32 @@ class DensePhaser:
         """
         sites = data.sites.start + data.rows
         evidence, haplotypes, errors, reasons = self._settle(data, decoded, self._account)
-        decoders = [IbdDecoder(sibship, wanted[sites]) for sibship in evidence.sibships]
+        decoders = [IbdDecoder(sibship, data.rows, wanted[data.sites]) for sibship in evidence.sibships]
         estimates = refine(evidence, haplotypes, 0, decoders)
         for name, estimate in zip(self._family.parents, estimates, strict=True):
             both = estimate.switches + self._ratings[name][decoded.locus[sites]].astype(np.int16)
             estimate.switches[:] = np.where(self._heard[name][sites, None, None], np.minimum(both, SURE), SURE)
-        joint = assemble(data, self._family, self._model.meioses, estimates, decoders, wanted)
+        for cross, decoder in zip(self._family.crosses, decoders, strict=True):
+            # A block that could not be placed stays apart, and is not passed on.
+            apart = np.any([self._groups[name][sites] != 0 for name in cross.parents if name], axis=0)
+            decoder.certainty[:, data.rows[apart | (reasons != Reason.USED)]] = np.nan
+        joint = Joint.of(
+            self._members,
+            self._family,
+            self._model.meioses,
+            rows=data.rows,
+            estimates=estimates,
+            decoders=decoders,
+            wanted=wanted[data.sites],
+        )
         joint.errors[data.rows], joint.reasons[data.rows] = errors, reasons
         return joint
 
     def _leave_out(self, joint: Joint) -> None:
-        """The sites that are set aside. A block that could not be placed stays apart, and is not passed on."""
+        """The parents' sites that are set aside, and their blocks that stay apart."""
         aside = joint.reasons != Reason.USED
         for name, estimate in joint.parents.items():
             estimate.groups[:] = np.where(aside, UNPHASED, self._groups[name])
-        for cross in self._family.crosses:
-            unknown = np.any([aside, *(self._groups[name] != 0 for name in cross.parents if name)], axis=0)
-            for name in cross.offspring:
-                joint.offspring[name].certainty[unknown] = np.nan
-        for estimate in joint.parents.values():
             estimate.certainty[aside] = np.nan
 
 

@@ -178,6 +178,9 @@ class FamilyTables:
         return [one.with_errors(model.errors, own) for one, own in zip(self.calls, model.multiples, strict=True)]
 
     def evidence(self, model: InheritanceModel, reads: FamilyReads | None = None, *, likely: bool = False) -> Evidence:
+        return self.evidence_with(self.sibships(model, reads), reads, likely=likely)
+
+    def sibships(self, model: InheritanceModel, reads: FamilyReads | None) -> list[Sibship]:
         steps, sibships = steps_between(model.morgans), []
         for index, (cross, calls) in enumerate(zip(self.family.crosses, self.emissions(model), strict=True)):
             father, mother = (
@@ -186,6 +189,9 @@ class FamilyTables:
             )
             read_sets = reads.offspring[index] if reads else [None] * calls.count
             sibships.append(Sibship(father, mother, calls, steps, read_sets, model.muted))
+        return sibships
+
+    def evidence_with(self, sibships: list[Sibship], reads: FamilyReads | None, *, likely: bool = False) -> Evidence:
         individuals = [
             Individual(
                 self.columns[name].start,
@@ -196,7 +202,7 @@ class FamilyTables:
             )
             for name, one in (self.likely if likely else self.allowed).items()
         ]
-        return Evidence(individuals, sibships, np.zeros(len(steps), np.uint8))
+        return Evidence(individuals, sibships, np.zeros(len(self.n_alleles), np.uint8))
 
     def picks(self, meioses: Meioses, haplotypes: NDArray[np.int8]) -> list[NDArray[np.int32]]:
         return [

@@ -6,7 +6,6 @@ towards a genotype.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -66,14 +65,15 @@ class KnownPhase:
 
 def orient(
     haplotypes: NDArray[np.int8], blocks: NDArray[np.int32], inherited: NDArray[np.int8], *, first: bool
-) -> Iterator[tuple[NDArray[np.int64], NDArray[np.int64]]]:
-    """In each block, put the haplotypes most like the `inherited` ones first, or last. Yields the sites and the order.
+) -> NDArray[np.int64]:
+    """In each block, put the haplotypes most like the `inherited` ones first, or last. Returns each site's order.
 
     A site outside the blocks goes with the block before it.
     """
     phased = np.flatnonzero(blocks != UNPHASED)
+    orders = np.tile(np.arange(haplotypes.shape[1]), (len(blocks), 1))
     if not len(phased):
-        return
+        return orders
     labels = blocks[phased[np.maximum(np.searchsorted(phased, np.arange(len(blocks)), "right") - 1, 0)]]
     by_block = np.argsort(labels, kind="stable")
     for sites in np.split(by_block, np.flatnonzero(np.diff(labels[by_block])) + 1):
@@ -86,4 +86,5 @@ def orient(
         rest = np.setdiff1d(np.arange(haplotypes.shape[1]), matched)
         order = np.concatenate([matched, rest] if first else [rest, matched])
         haplotypes[inside] = haplotypes[inside][:, order]
-        yield sites, order
+        orders[sites] = order
+    return orders

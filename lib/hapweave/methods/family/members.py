@@ -213,10 +213,7 @@ class FamilyData:
         evidence = self._evidence[name]
         trusted = not (members.options.regenotype or members.fit_errors)
         table = evidence.prior(rows, n_alleles, power=_TRUSTED_CALLS if trusted else None)
-        if with_reads and evidence.depth.any():
-            table *= evidence.counted(rows, n_alleles)
-            table /= table.max(axis=1, keepdims=True)
-        return table
+        return evidence.counted(rows, n_alleles, times=table) if with_reads else table
 
     def as_offspring(self, name: str, n_alleles: int, *, with_reads: bool) -> Table:
         """`weights`, with what its own offspring say of it, and without the chance of an error that is to be fitted."""

@@ -111,11 +111,12 @@ def pairings(gametes: tuple[Gamete, ...], comparable: dict[str, NDArray[np.bool_
     for parent, inside in comparable.items():
         if not (own := by_parent[parent]):
             continue
-        meiosis, sites = meiosis_of(own[0].copies.shape[1]), np.flatnonzero(inside & (own[0].homologues[:, 0] >= 0))
+        meiosis, sites = meiosis_of(2 * own[0].size), np.flatnonzero(inside & (own[0].homologues[:, 0] >= 0))
         sites = sites[:: len(sites) // _SITES_LOOKED_AT + 1]
         counts = np.zeros(len(meiosis.prior))
         for gamete in own:
-            sure = gamete.homologues[sites[gamete.percent[sites] >= _SURE_GAMETE]]
+            there = gamete.at(sites)
+            sure = there.homologues[there.percent >= _SURE_GAMETE]
             sure = sure[(np.diff(sure, axis=1) != 0).all(axis=1)]
             counts += np.bincount(meiosis.numbers(sure), minlength=len(counts)) / max(len(sure), 1)
         if counts.any():

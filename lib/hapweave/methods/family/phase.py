@@ -14,7 +14,8 @@ from hapweave.methods.family.crosses import Family, relatives_on
 from hapweave.methods.family.dense import DensePhaser
 from hapweave.methods.family.distances import PriorMap
 from hapweave.methods.family.evidence import random_pairing
-from hapweave.methods.family.joint import Joint, phase_family, sites_for_posteriors, window_size
+from hapweave.methods.family.inherited import Joint
+from hapweave.methods.family.joint import phase_family, sites_for_posteriors, window_size
 from hapweave.methods.family.known_phase import KnownPhase
 from hapweave.methods.family.linkage import Linkage, LinkageAnalysis
 from hapweave.methods.family.members import FamilyData, Members
@@ -159,7 +160,7 @@ def _up_and_down(
     if both := [name for name in family.offspring if name in family.parents]:
         _, first = solve(members, Account(), ignore)
         if first.parents:
-            known = {name: (*members.known.get(name, ()), KnownPhase.inherited(first.offspring[name])) for name in both}
+            known = {name: (*members.known.get(name, ()), KnownPhase.inherited(first.inherited(name))) for name in both}
             as_parents = {name: first.parents[name] for name in both}
             members = replace(members, known={**members.known, **known}, as_parents=as_parents)
     return solve(members, account, advance)

@@ -53,10 +53,10 @@ class MarkerPlacer:
         self._sample_of: dict[str, int] = {}
 
     def add(self, genotypes: Genotypes, phasing: FamilyPhasing) -> None:
-        sites, copies = genotypes.sites, defaultdict(list)
+        sites, gametes = genotypes.sites, defaultdict(list)
         self._sample_of = {name: sample for sample, name in enumerate(genotypes.samples)}
         for gamete in phasing.gametes:
-            copies[gamete.offspring].append(gamete.copies)
+            gametes[gamete.offspring].append(gamete)
         stray = np.zeros(len(sites), np.bool_)
         for one in phasing.maps:
             stray |= (one.reasons != Reason.USED) & (one.reasons != Reason.NOT_IN_THE_TABLES)
@@ -64,7 +64,9 @@ class MarkerPlacer:
             if len(used) >= _LEAST_MARKERS and crosses:
                 at = used[np.unique(one.morgans[used] // _ANCHOR_SPACING, return_index=True)[1]]
                 bases = {
-                    names: _basis(np.stack([np.hstack([own[at] for own in copies[name]]) for name in names], axis=1))
+                    names: _basis(
+                        np.stack([np.hstack([own.at(at).copies for own in gametes[name]]) for name in names], axis=1)
+                    )
                     for names in crosses
                 }
                 self._anchors.append(_Anchors(sites.contig, sites.positions[at], one.morgans[at], bases))

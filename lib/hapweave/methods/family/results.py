@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,7 @@ from hapweave.methods.engine.estimates import PhaseEstimate
 from hapweave.methods.family.alone import phase_alone
 from hapweave.methods.family.crosses import ROLES, Family
 from hapweave.methods.family.filling import fill_from_neighbours
-from hapweave.methods.family.joint import Joint
+from hapweave.methods.family.inherited import Joint
 from hapweave.methods.family.known_phase import KnownPhase, orient
 from hapweave.methods.family.linkage import Linkage
 from hapweave.methods.family.members import Members
@@ -22,6 +21,7 @@ from hapweave.model import ABSENT, MISSING, UNPHASED, Phasing
 from hapweave.model.fragments import offsets_of
 from hapweave.model.genotypes import heterozygous
 from hapweave.model.inheritance import FamilyMap, Gamete, Reason
+from hapweave.model.runs import Runs
 
 _SURE_ENOUGH_TO_CHANGE = 0.5
 _SURE_ENOUGH_TO_RESTATE = 0.35  # there is no call to fall back on, so any clear favourite will do
@@ -65,7 +65,7 @@ def _enter_dosages(joint: Joint, sites: NDArray[np.int64], members: Members, pha
         for name in joint.offspring.keys() - joint.parents.keys():
             if len(own := [joint.gametes[name, role] for role in ROLES if (name, role) in joint.gametes]) == 2:
                 copies = sum(np.einsum("sh,sh->s", one.copies.take(rows, 0), carriers[one.parent]) for one in own) / 100
-                decoded = ~np.isnan(joint.offspring[name].certainty[rows])
+                decoded = ~np.isnan(joint.certainty(name)[rows])
                 phasing.dosages[members.sample_of[name], firsts[rows] + allele - 1] = np.where(decoded, copies, np.nan)
 
 
@@ -83,9 +83,8 @@ def _copy(source: Phasing, rows: list[int], target: Phasing, samples: list[int],
 def _enter(joint: Joint, linkage: Linkage, members: Members, phasing: Phasing, account: Account) -> None:
     """An offspring with an unknown parent is finished by its own reads."""
     partial, errors = {}, linkage.model.errors
-    for name, estimate in (joint.offspring | joint.parents).items():
-        if name not in members.sample_of:
-            continue
+    for name in (name for name in joint.offspring | joint.parents if name in members.sample_of):
+        estimate = joint.parents.get(name) or joint.inherited(name)
         if estimate.haplotypes.shape[1] < members.ploidy[name]:
             partial[name] = (*members.known.get(name, ()), KnownPhase.inherited(estimate))
             continue
@@ -97,12 +96,12 @@ def _enter(joint: Joint, linkage: Linkage, members: Members, phasing: Phasing, a
             _warn_of_changes(members, name, changed, account)
     phase_alone(replace(members, known=partial), partial, phasing, account)
 
-    for name, inherited in joint.offspring.items():
+    for name in joint.offspring:
         if name in partial or name in joint.parents:
             sample, first = members.sample_of[name], (name, "father") in joint.gametes
             haplotypes = phasing.haplotypes[sample, :, : members.ploidy[name]]
-            for sites, order in orient(haplotypes, phasing.blocks[sample], inherited.haplotypes, first=first):
-                joint.rename_homologues(name, sites, order)
+            orders = orient(haplotypes, phasing.blocks[sample], joint.inherited(name).haplotypes, first=first)
+            joint.rename_homologues(name, np.arange(len(orders)), orders)
 
 
 def _write(
@@ -141,19 +140,18 @@ def _warn_of_changes(members: Members, parent: str, changed: int, account: Accou
 def whole_gametes(joint: Joint, linkage: Linkage) -> Iterator[Gamete]:
     """Over all sites, with no homologues at those that are not used."""
     n, order = len(linkage.reasons), linkage.order
-    unused, as_they_are = linkage.reasons != Reason.USED, np.array_equal(order, np.arange(n))
+    unused, as_they_are = np.flatnonzero(linkage.reasons != Reason.USED), np.array_equal(order, np.arange(n))
     for gamete in joint.gametes.values():
-        whole = gamete
+        if as_they_are and not len(unused):
+            yield gamete
+            continue
+        table = gamete.table.expanded()
         if not as_they_are:
-            tables: dict[str, Any] = {}
-            for name in ("homologues", "percent", "copies", "crossovers"):
-                table = getattr(gamete, name)
-                tables[name] = np.zeros((n, *table.shape[1:]), table.dtype)
-                tables[name][order] = table
-            whole = replace(gamete, **tables)
-        if unused.any():
-            whole.homologues[unused], whole.percent[unused], whole.copies[unused] = MISSING, 0, 0
-        yield whole
+            table, used = np.zeros((n, table.shape[1]), np.uint8), table
+            table[order] = used
+        own = gamete.columns(table)
+        own.homologues[unused], own.percent[unused], own.copies[unused] = MISSING, 0, 0
+        yield replace(gamete, table=Runs.of(table))
 
 
 def map_of(joint: Joint, linkage: Linkage, family: Family) -> FamilyMap:
