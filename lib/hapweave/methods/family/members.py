@@ -124,7 +124,9 @@ def take_sites(genotypes: Genotypes, sites: NDArray[np.int64]) -> Genotypes:
         elif isinstance(table, np.ndarray) and table.ndim > 1:
             taken[name] = table.take(sites, axis=1)
     alleles = [old.alleles[site] for site in sites.tolist()]
-    return replace(genotypes, sites=Sites(old.contig, np.sort(old.positions[sites]), alleles), **taken)
+    return replace(
+        genotypes, sites=Sites(old.contig, np.sort(old.positions[sites]), alleles, packed=old.packed), **taken
+    )
 
 
 @dataclass(frozen=True, eq=False)

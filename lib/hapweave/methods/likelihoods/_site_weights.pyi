@@ -19,7 +19,7 @@ def weigh_counts(
     counts: NDArray[np.float64],
     firsts: NDArray[np.int64],
     log_shares: NDArray[np.float64],
-    most_reads: float,
+    most_reads: NDArray[np.float64],
 ) -> None: ...
 def count_alleles(
     fragments: Fragments, n_alleles: NDArray[np.uint8], allele_starts: NDArray[np.int64]

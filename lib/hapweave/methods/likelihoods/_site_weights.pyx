@@ -163,14 +163,14 @@ cdef void weigh_depths(double* weights, const int16_t* depths, const double* log
 
 
 def weigh_counts(float[:, ::1] table, const double[::1] counts, const int64_t[::1] firsts,
-                 const double[:, ::1] log_shares, double most_reads):
+                 const double[:, ::1] log_shares, const double[:] most_reads):
     """Multiply each row by the likelihood of its alleles' counts, which begin at its first, and make its best 1.
 
-    log_shares: (genotypes, alleles) of the reads. A row's counts weigh as at most `most_reads`.
+    log_shares: (genotypes, alleles) of the reads. A row's counts weigh as at most its `most_reads`.
     """
     cdef int g, a, width = log_shares.shape[0], n_alleles = log_shares.shape[1]
     cdef Py_ssize_t row, n = firsts.shape[0]
-    if table.shape[0] != n or table.shape[1] != width:
+    if table.shape[0] != n or most_reads.shape[0] != n or table.shape[1] != width:
         raise ValueError("the table must have a row for each site and a column for each genotype")
     if n and not 0 <= np.min(firsts) <= np.max(firsts) <= counts.shape[0] - n_alleles:
         raise ValueError("each site needs a count of each allele")
@@ -184,7 +184,7 @@ def weigh_counts(float[:, ::1] table, const double[::1] counts, const int64_t[::
                 depth += counts[firsts[row] + a]
             if not depth:
                 continue
-            depth = 1 / (1 + depth / most_reads)
+            depth = 1 / (1 + depth / most_reads[row])
             for g in range(width):
                 logs[g] = 0
                 for a in range(n_alleles):

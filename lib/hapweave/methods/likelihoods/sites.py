@@ -44,7 +44,7 @@ class SiteEvidence:
     PL and AD usually come from the same reads as the fragments, so they count only where those are few.
     `fragments` number the chosen `sites` from 0.
 
-    call_power: how far to trust a call that the fragments cover.
+    call_power: how far to trust a call that the fragments cover, at all sites or at each.
     depth: (sites,) how many fragments show an allele. stated: (sites,) whether there is a PL or an AD.
     """
 
@@ -56,13 +56,14 @@ class SiteEvidence:
         fragments: Fragments | None,
         *,
         regenotype: bool,
-        call_power: float = 1.0,
+        call_power: float | NDArray[np.floating] = 1.0,
     ) -> None:
         self.ploidy, self._genotypes, self._sample = int(genotypes.ploidy[sample]), genotypes, sample
         self._sites, n_alleles = range(len(genotypes.sites))[sites], genotypes.sites.n_alleles[sites]
         self.depth = np.zeros(len(n_alleles), np.int64)
         self._allele_starts = offsets_of(n_alleles)
         self._counts = self._covered = None
+        self._contigs = genotypes.sites.contig_numbers[sites]
         self._regenotype, self._call_power = regenotype, call_power
         stated_depth, self._stated_counts = _stated_depth(genotypes, sample, sites), None
         if genotypes.depths is not None and sites.step is None:
@@ -78,6 +79,7 @@ class SiteEvidence:
         """The share of each site's reads that AD gives to another allele, and whether AD counted the fragments' reads.
 
         It did not if the two differ as much as two samples do, as when short reads are called and long ones phased.
+        Each contig of a pack is judged by itself.
         """
         same = np.ones(len(self.depth), np.bool_)
         if self._counts is None or self._stated_counts is None:
@@ -92,14 +94,17 @@ class SiteEvidence:
         if telling.sum() < _TELLING_SITES:
             return moved, same
         variances = (share * (1 - share))[telling] * (1 / stated[telling] + 1 / self.depth[telling])
-        return moved, same & ((moved[telling] ** 2 / variances < _TWO_SAMPLES).mean() > 0.5)
+        contigs, n_contigs = self._contigs[telling], int(self._contigs[-1]) + 1
+        n_telling = np.bincount(contigs, minlength=n_contigs)
+        n_alike = np.bincount(contigs, moved[telling] ** 2 / variances < _TWO_SAMPLES, n_contigs)
+        return moved, ((n_telling < _TELLING_SITES) | (2 * n_alike > n_telling))[self._contigs]
 
     def prior(self, rows: NDArray[np.int64], n_alleles: int, *, power: float | None = None) -> Table:
         """All but the fragments. A `power` says how far to trust it."""
         powers = None if power is None else np.full(len(rows), power, np.float32)
         elsewhere = None if self._covered is None else (self._covered & self._same_reads)[rows].view(np.uint8)
         if power is None and self._regenotype and self._covered is not None:
-            bare = np.where(self._same_reads, self._call_power, max(self._call_power, SAME_READS_POWER))
+            bare = np.where(self._same_reads, self._call_power, np.maximum(self._call_power, SAME_READS_POWER))
             softened = np.where(self.stated, np.minimum(bare, SAME_READS_POWER), bare)
             powers = np.where(self._covered, softened, 1)[rows].astype(np.float32)
         return weigh_calls(
@@ -117,9 +122,12 @@ class SiteEvidence:
 
         There many reads show no allele, or the caller counted other alleles in the same reads.
         """
-        padded = np.pad(self.depth, _NEAR_SITES, mode="edge")
-        near = np.lib.stride_tricks.sliding_window_view(padded, _NEAR_SITES + 1).max(axis=1)
-        hard: NDArray[np.bool_] = self.depth < _LEAST_READ * np.minimum(near[:-_NEAR_SITES], near[_NEAR_SITES:])
+        before, after = self.depth.copy(), self.depth.copy()
+        for step in range(1, _NEAR_SITES + 1):
+            together = self._contigs[step:] == self._contigs[:-step]
+            np.maximum(before[step:], self.depth[:-step] * together, out=before[step:])
+            np.maximum(after[:-step], self.depth[step:] * together, out=after[:-step])
+        hard: NDArray[np.bool_] = self.depth < _LEAST_READ * np.minimum(before, after)
         return hard | (self._same_reads & (self._moved > _MOST_MOVED / self.ploidy))
 
     def counted(
@@ -127,14 +135,15 @@ class SiteEvidence:
         rows: NDArray[np.int64],
         n_alleles: int,
         *,
-        most_reads: int = INDEPENDENT_READS,
+        most_reads: int | NDArray[np.integer] = INDEPENDENT_READS,
         times: Table | None = None,
     ) -> Table:
         """The fragments' alleles, without their phase. They are multiplied into `times`, if that is given."""
         log_shares = read_shares(self.ploidy, n_alleles)[1][0]
         table = np.ones((len(rows), len(log_shares)), np.float32) if times is None else times
         if self._counts is not None:
-            weigh_counts(table, self._counts, self._allele_starts[rows], log_shares, most_reads)
+            most = np.full(len(rows), most_reads, np.float64)
+            weigh_counts(table, self._counts, self._allele_starts[rows], log_shares, most)
         return table
 
 
