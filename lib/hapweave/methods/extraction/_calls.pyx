@@ -1,7 +1,8 @@
 """The alleles of a batch of reads.
 
 A CIGAR is walked once into gapless blocks. At a SNP well inside a block, whose neighbours match the reference
-or a listed allele, the read's base is the allele. Everything else goes to `realign`:
+or a listed allele, the read's base is the allele. Everything else waits for `realign`, which takes the reads of one
+site together:
 
     reference   G A T [C/T] A G C        reference   G A T [C/T] T T A
     read        G A T   T   A G C        read        G A T   -   T T A
@@ -16,29 +17,34 @@ import numpy as np
 cimport cython
 from libc.math cimport ldexp, log10
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
-from libc.stdlib cimport free, realloc
+from libc.stdlib cimport calloc, free, malloc, realloc
 from libc.string cimport memcpy, memset
 
 from hapweave.methods.extraction._errors cimport converted_base, estimate_errors, look_converted
 from hapweave.methods.extraction._read cimport *
-from hapweave.methods.extraction._realign cimport realign
+from hapweave.methods.extraction._realign cimport MOST_QUERIES, Query, realign
 from hapweave.methods.extraction._record cimport *
 from hapweave.methods.extraction._repeats cimport *
+from hapweave.methods.extraction._snps cimport *
 from hapweave.methods.extraction._variants cimport *
 from hapweave.model._alignment cimport *
 
 from hapweave.methods.extraction._variants import CODES
 from hapweave.model.alignments import READ
 
-cdef enum:  # in bases. benchmarks/allele_quality.py checks them
-    CLEAR_OF_GAPS = 4  # between a SNP and the nearest gap, for the read's base to be taken
-    CLEAR_OF_INDELS = 12  # the same where a listed indel lies near
-    CLEAR_OF_MISMATCHES = 2  # the same for a mismatch, which may hide a gap
-    CLEAR_OF_BREAKS = 10  # the same for a long clip, as aligners run on over a few chance matches
+cdef enum:
     CLIP_USED = 20  # clipped bases that are realigned. A longer clip is a break
-    CLUSTER_REACH = 32  # on each side of a site
-    CLUSTER = 4  # so many unlisted mismatches there, beside twice the sequencing errors, are a cluster
     HIGHEST_QUALITY = 40  # mismapping and library errors are about this common
+    MOST_WAITING = 1 << 11  # queries, blocks or reads. With more, they would leave the processor's cache
+
+cdef enum:  # in the place of the allele, in an entry of quality 0
+    DELETED, UNCLEAR
+
+cdef struct Waiting:
+    Query query  # first, so that a pointer to it is one to this
+    Py_ssize_t entry
+    int32_t before  # the number, from 1 up, of the one before at this site; or 0
+    bint in_cluster
 
 cdef double ERROR_IN_CLUSTER = 0.1  # as in rice, where such reads often come from another copy of a repeat
 cdef double EVEN_ODDS = 0.47  # with room for rounding
@@ -82,82 +88,6 @@ cdef inline bint mimics_conversion(const Site* site, const Stretch* reference, u
     return bases & converted & C != 0 and bases & T != 0 or bases & converted & G != 0 and bases & A != 0
 
 
-cdef inline bint near_break(const Segment* read, int64_t position) noexcept nogil:
-    """A long clip or a structural gap is so near that the base here may belong to its other side."""
-    if read.broken_start and position < read.aligned_start + CLEAR_OF_BREAKS:
-        return True
-    if read.broken_end and position >= read.aligned_end - CLEAR_OF_BREAKS:
-        return True
-    cdef Py_ssize_t index
-    cdef const Gap* gap
-    for index in range(read.gap, read.n_gaps):
-        gap = &read.gaps[index]
-        if gap.least_left > position:
-            break
-        if gap.size >= STRUCTURAL_GAP and gap.left <= position < gap.right:
-            return True
-    return False
-
-
-cdef inline bint in_cluster(
-    const Segment* read, const Stretch* reference, const uint8_t* pairs, int64_t position
-) noexcept nogil:
-    """The read differs from the reference at many bases around here that the VCF does not list.
-
-    pairs: the reference, with its SNPs, packed as reads are: first from its base 0, and then from its base 1.
-    """
-    cdef const Block* block = &read.blocks[read.block]
-    cdef int64_t start = max(position - CLUSTER_REACH, block.start, read.aligned_start, reference.start)
-    cdef int64_t end = min(position + CLUSTER_REACH, block.end, read.aligned_end, reference.end)
-    start += (start + block.shift) & 1
-    if end <= start:
-        return False
-    cdef const uint8_t* own = read.bases + (start + block.shift) // 2
-    cdef int64_t offset = start - reference.start, index
-    cdef uint8_t shared, n_mismatches = 0
-    pairs += offset // 2 + (offset & 1) * ((reference.end - reference.start) // 2)
-    for index in range((end - start) // 2):
-        shared = own[index] & pairs[index]
-        n_mismatches += ((shared < 16) & (own[index] >= 16)) + ((shared & 15 == 0) & (own[index] & 15 != 0))
-    cdef double expected = (end - start) * (read.errors.mean * read.errors.substituted + read.errors.floor)
-    return n_mismatches >= CLUSTER + <int>(2 * expected)
-
-
-cdef inline Call take_base(
-    const Table* table, const Site* site, const Stretch* reference, const Segment* read
-) noexcept nogil:
-    """The call at a SNP where the read matches cleanly, else allele -1."""
-    cdef const Block* block = &read.blocks[read.block]
-    cdef int64_t clear = CLEAR_OF_INDELS if site.indel_reach else CLEAR_OF_GAPS, position = site.start, beside
-    if not block.start <= position < block.end or near_break(read, position):
-        return Call(-1, 1)
-    if not read.aligned_start + site.indel_reach <= position < read.aligned_end - site.indel_reach:
-        return Call(-1, 1)
-    if position - clear < block.start != read.aligned_start or position + clear >= block.end != read.aligned_end:
-        return Call(-1, 1)
-    cdef uint8_t base
-    cdef int64_t stop = min(position + CLEAR_OF_MISMATCHES + 1, block.end)
-    for beside in range(max(position - CLEAR_OF_MISMATCHES, block.start), stop):
-        base = read_base(read, beside + block.shift)
-        if base and not base & variable_at(reference, beside):
-            return Call(-1, 1)
-    base = read_base(read, position + block.shift)
-    if base == ANY_BASE:
-        return Call(-1, 1)
-    cdef int allele, n_fitting = not base, found = 0  # the base 0 is `=`
-    cdef const Change* change
-    for allele in range(site.n_alleles):
-        change = &table.changes[site.changes + allele]
-        if change.size and table.bases[change.bases] & base:
-            found, n_fitting = allele, n_fitting + 1
-    if n_fitting != 1:
-        return Call(-1, 1)
-    cdef const Errors* errors = &read.errors
-    cdef double wrong = substitution(errors, read.qualities[position + block.shift])
-    cdef double others = (site.n_alleles - 1) * (wrong * (1.0 / 3) + errors.insertion * errors.deletion)
-    return Call(found, others / (others + 1 - wrong))
-
-
 @cython.final
 cdef class Caller:
     """Calls one batch. Its buffers are its own, so each thread needs its own Caller."""
@@ -165,14 +95,20 @@ cdef class Caller:
     cdef Variants variants
     cdef const Table* table
     cdef Stretch reference
-    cdef uint8_t[::1] pairs  # see `in_cluster`
+    cdef uint8_t[::1] pairs  # see `surroundings`
     cdef bint has_fasta, all_converted
     cdef uint8_t converted  # the bases that bisulfite may have changed in this read
     cdef int min_quality
     cdef Segment read
-    cdef double[256] flat_errors
     cdef int64_t md_matches  # of the number in MD that is being used up
     cdef Py_ssize_t used, room, next_site
+    cdef Py_ssize_t first_site, stop_site  # of the batch
+    cdef Block* blocks  # these four hold what waits for `realign`
+    cdef Gap* gaps
+    cdef Segment* segments
+    cdef Waiting* waiting
+    cdef int32_t* latest  # for each site of the batch, as Waiting.before
+    cdef Py_ssize_t n_segments, n_waiting, most_waiting, first_waiting, stop_waiting  # the last two are sites
     cdef int32_t* sites
     cdef uint8_t* alleles
     cdef uint8_t* qualities
@@ -181,7 +117,7 @@ cdef class Caller:
 
     def __init__(self, Variants variants not None, bytes letters, int64_t start, int min_quality):
         """letters: the reference from `start` on, or None."""
-        self.variants, self.table, self.min_quality = variants, &variants.table, min_quality
+        self.variants, self.table, self.min_quality = variants, &variants.table, max(min_quality, 1)
         self.has_fasta = letters is not None
         if self.has_fasta:
             if not self.make_room(start, start + len(letters)):
@@ -202,8 +138,14 @@ cdef class Caller:
 
     def __dealloc__(self):
         free(self.reference.bases)
-        free(self.read.blocks)
-        free(self.read.gaps)
+        self.free_queue()
+
+    cdef void free_queue(self) noexcept nogil:
+        free(self.blocks)
+        free(self.gaps)
+        free(self.segments)
+        free(self.waiting)
+        free(self.latest)
 
     cdef bint make_room(self, int64_t start, int64_t end) noexcept nogil:
         cdef uint8_t* room = <uint8_t*>realloc(self.reference.bases, 2 * (end - start) + 1)
@@ -213,52 +155,85 @@ cdef class Caller:
 
     def call(self, const Alignment[::1] records, const uint8_t[::1] data, int64_t max_insert, bint with_names):
         """Offsets, sites, alleles and qualities of the reads that show an allele; those reads; and their names."""
-        cdef Py_ssize_t row, n_reads = 0, most_operations = 0, width = 0
+        cdef Py_ssize_t row, n_reads = 0, width = 0, n_records = len(records)
         cdef const Alignment* record
-        self.room = self.used = 0
-        for row in range(len(records)):
-            record = &records[row]
-            if not lies_within(record, len(data)):
+        for row in range(n_records):
+            if not lies_within(&records[row], len(data)):
                 raise ValueError("a record lies outside its data")
-            most_operations, width = max(most_operations, record.n_cigar), max(width, record.name_size)
-            self.room += max(
-                first_from(self.table, record.end + CLIP_USED) - first_reaching(self.table, record.start - CLIP_USED), 0
-            )
-        free(self.read.blocks)
-        free(self.read.gaps)
-        self.read.blocks = <Block*>realloc(NULL, (most_operations + 1) * sizeof(Block))
-        self.read.gaps = <Gap*>realloc(NULL, (most_operations + 1) * sizeof(Gap))
-        width = width if with_names else 0
+            width = max(width, records[row].name_size if with_names else 0)
+        cdef bint fine
+        with nogil:
+            fine = self.plan(&records[0], n_records)
         arrays = [np.empty(self.room + 1, kind) for kind in (np.int32, np.uint8, np.uint8)]
-        offsets_array, reads_array = np.zeros(len(records) + 1, np.int64), np.empty(len(records), READ)
-        names_array = np.zeros((len(records), width), np.uint8)
+        offsets_array, reads_array = np.zeros(n_records + 1, np.int64), np.empty(n_records, READ)
+        names_array = np.zeros((n_records, width), np.uint8)
         cdef int32_t[::1] sites = arrays[0]
         cdef uint8_t[::1] alleles = arrays[1], qualities = arrays[2]
         cdef int64_t[::1] offsets = offsets_array
         cdef Read[::1] reads = reads_array
         cdef uint8_t[:, ::1] names = names_array
         self.sites, self.alleles, self.qualities = &sites[0], &alleles[0], &qualities[0]
-        cdef int64_t unclear_before
-        cdef bint fine = self.read.blocks != NULL and self.read.gaps != NULL
+        cdef Py_ssize_t first, stop = 0
         with nogil:
-            if self.has_fasta and records.shape[0]:
-                self.all_converted = look_converted(&records[0], records.shape[0], &data[0], &self.reference)
-            for row in range(records.shape[0]):
-                record = &records[row]
-                unclear_before = self.n_unclear
-                fine = fine and self.call_read(record, &data[0])
-                if self.used > offsets[n_reads]:
+            if self.has_fasta and n_records:
+                self.all_converted = look_converted(&records[0], n_records, &data[0], &self.reference)
+            for row in range(n_records):
+                fine = fine and self.call_read(&records[row], &data[0])
+                offsets[row + 1] = self.used
+            self.answer_waiting()
+            self.used = 0
+            for row in range(n_records):
+                record, first, stop = &records[row], stop, offsets[row + 1]
+                if self.close_up(first, stop):
                     reads[n_reads] = self.describe(record, &data[record.offset], max_insert)
                     if width:
                         memcpy(&names[n_reads, 0], &data[record.offset], record.name_size)
                     n_reads += 1
                     offsets[n_reads] = self.used
-                else:
-                    self.n_unclear_reads += self.n_unclear > unclear_before
         if not fine:
             raise MemoryError
         entries = [array[: self.used] for array in arrays]
         return (offsets_array[: n_reads + 1], *entries), reads_array[:n_reads], names_array[:n_reads]
+
+    cdef bint plan(self, const Alignment* records, Py_ssize_t n_records) noexcept nogil:
+        """Find the batch's sites and the most entries it can have, and make the queue. False if memory runs out."""
+        cdef Py_ssize_t row, first = 0, size, most_sites = 0, most_blocks = 0, n_blocks = 0
+        self.room = self.used = self.stop_site = 0
+        self.first_site = self.table.size
+        for row in range(n_records):
+            first = first_reaching(self.table, records[row].start - CLIP_USED)
+            size = max(first_from(self.table, records[row].end + CLIP_USED) - first, 0)
+            self.first_site, self.stop_site = min(self.first_site, first), max(self.stop_site, first + size)
+            self.room, most_sites = self.room + size, max(most_sites, size)
+            n_blocks, most_blocks = n_blocks + records[row].n_cigar, max(most_blocks, records[row].n_cigar)
+        self.free_queue()
+        self.most_waiting, size = min(self.room, MOST_WAITING + most_sites), min(n_blocks, MOST_WAITING + most_blocks)
+        self.read.blocks = self.blocks = <Block*>malloc((size + 1) * sizeof(Block))
+        self.read.gaps = self.gaps = <Gap*>malloc((size + 1) * sizeof(Gap))
+        self.segments = <Segment*>malloc((min(n_blocks, MOST_WAITING) + 1) * sizeof(Segment))
+        self.waiting = <Waiting*>malloc((self.most_waiting + 1) * sizeof(Waiting))
+        self.latest = <int32_t*>calloc(max(self.stop_site - self.first_site, 1), sizeof(int32_t))
+        self.first_waiting, self.stop_waiting = self.stop_site, 0
+        return not (not self.blocks or not self.gaps or not self.segments or not self.waiting or not self.latest)
+
+    cdef bint close_up(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+        """Move one read's entries up to `used`, without those that show no allele. False if none is left."""
+        cdef int32_t* sites = self.sites
+        cdef uint8_t* alleles = self.alleles
+        cdef uint8_t* qualities = self.qualities
+        cdef Py_ssize_t entry, used = self.used, n_unclear = 0, n_deleted = 0
+        for entry in range(first, stop):
+            if qualities[entry]:
+                sites[used], alleles[used], qualities[used] = sites[entry], alleles[entry], qualities[entry]
+                used += 1
+            elif alleles[entry] == DELETED:
+                n_deleted += 1
+            else:
+                n_unclear += 1
+        cdef bint any_left = used > self.used
+        self.used, self.n_unclear, self.n_deleted = used, self.n_unclear + n_unclear, self.n_deleted + n_deleted
+        self.n_unclear_reads += n_unclear > 0 and not any_left
+        return any_left
 
     cdef Read describe(self, const Alignment* record, const uint8_t* data, int64_t max_insert) noexcept nogil:
         cdef const uint32_t* cigar = <const uint32_t*>(data + record.name_size)
@@ -284,7 +259,7 @@ cdef class Caller:
         if self.next_site == self.table.size or self.table.sites[self.next_site].start >= record.end + CLIP_USED:
             return True
         cdef Parts parts = parts_of(record, data)
-        if not estimate_errors(&self.read.errors, record, &parts, self.flat_errors):
+        if not estimate_errors(&self.read.errors, record, &parts):
             self.n_malformed += 1
             return True
         cdef Segment* read = &self.read
@@ -378,35 +353,89 @@ cdef class Caller:
         read.broken_start |= clip_before > CLIP_USED
         read.broken_end |= clip_after > CLIP_USED
         find_gaps(read, &self.reference)
+        cdef Py_ssize_t n_before = self.n_waiting
+        self.call_sites()
+        if self.n_waiting == n_before:
+            return
+        self.segments[self.n_segments] = read[0]
+        self.n_segments, read.blocks, read.gaps = self.n_segments + 1, last + 1, read.gaps + read.n_gaps
+        # Without a FASTA, the next read brings another reference.
+        if not self.has_fasta or max(self.n_waiting, read.blocks - self.blocks) >= MOST_WAITING:
+            self.answer_waiting()
+
+    cdef void call_sites(self) noexcept nogil:
+        """An entry for each site of the segment. All is copied to locals, which no store of a byte can change."""
+        cdef Segment read = self.read
+        cdef Stretch reference = self.reference
+        cdef Table table = self.table[0]
+        cdef const uint8_t* pairs = &self.pairs[0] if self.has_fasta and not self.converted else NULL
+        cdef int64_t start = read.blocks[0].start, end = read.blocks[read.n_blocks - 1].end, n_taken = 0
+        cdef Py_ssize_t index = self.next_site - 1, entry = self.used
         cdef const Site* site
+        cdef Surroundings around
         cdef Call call
-        cdef Py_ssize_t index
-        cdef uint8_t quality
-        cdef bint taken, deleted
-        for index in range(self.next_site, self.table.size):
-            site = &self.table.sites[index]
-            if site.start >= last.end or self.used == self.room:
-                break
-            self.next_site = index + 1
-            if site.end <= first.start or site.n_alleles < 2:
+        while index + 1 < self.stop_site and table.sites[index + 1].start < end and entry < self.room:
+            index += 1
+            site = &table.sites[index]
+            if site.end <= start or site.n_alleles < 2:
                 continue
-            if self.converted and mimics_conversion(site, &self.reference, self.converted):
+            if self.converted and mimics_conversion(site, &reference, self.converted):
                 self.n_converted += 1
                 continue
             while read.block + 1 < read.n_blocks and read.blocks[read.block + 1].start <= site.start:
                 read.block += 1
-            read.gap = first_gap_reaching(read, site.start)
-            call = take_base(self.table, site, &self.reference, read) if site.snp_bases else Call(-1, 1)
-            taken = call.allele >= 0
-            if not taken:
-                call = realign(self.table, index, &self.reference, read)
-            if self.has_fasta and not self.converted and in_cluster(read, &self.reference, &self.pairs[0], site.start):
-                call.error = max(call.error, ERROR_IN_CLUSTER)
-            quality = phred(call.error + read.errors.misplaced) if call.allele >= 0 else 0
-            if not quality or quality < self.min_quality:
-                deleted = call.allele < 0 and deleted_at(read, site.start, site.end) > 0
-                self.n_deleted, self.n_unclear = self.n_deleted + deleted, self.n_unclear + (not deleted)
-                continue
-            self.n_taken, self.n_realigned = self.n_taken + taken, self.n_realigned + (not taken)
-            self.sites[self.used], self.alleles[self.used], self.qualities[self.used] = index, call.allele, quality
-            self.used += 1
+            read.gap = first_gap_reaching(&read, site.start)
+            around = surroundings(&read, &reference, pairs, site.start) if pairs else UNCHECKED
+            call = take_base(&table, site, &reference, &read, around) if site.snp_bases else Call(-1, 1)
+            self.sites[entry] = index
+            if call.allele >= 0:
+                n_taken += self.enter(entry, call, around == CLUSTERED, read.errors.misplaced)
+            elif not self.wait(entry, read.block, read.gap, around == CLUSTERED):
+                break
+            entry += 1
+        self.next_site, self.used, self.n_taken = index + 1, entry, self.n_taken + n_taken
+
+    cdef inline bint enter(self, Py_ssize_t entry, Call call, bint in_cluster, double misplaced) noexcept nogil:
+        """False if the call is too unsure."""
+        cdef uint8_t quality = phred((max(call.error, ERROR_IN_CLUSTER) if in_cluster else call.error) + misplaced)
+        cdef bint is_clear = quality >= self.min_quality
+        self.alleles[entry], self.qualities[entry] = call.allele if is_clear else UNCLEAR, quality if is_clear else 0
+        return is_clear
+
+    cdef inline bint wait(self, Py_ssize_t entry, Py_ssize_t block, Py_ssize_t gap, bint in_cluster) noexcept nogil:
+        """Queue the entry for `realign`. False if there is no room, as where a record's end belies its CIGAR."""
+        if self.n_waiting == self.most_waiting:
+            return False
+        cdef Py_ssize_t index = self.sites[entry]
+        cdef int32_t* latest = &self.latest[index - self.first_site]
+        cdef Query query = Query(&self.segments[self.n_segments], block, gap, Call(-1, 1))
+        self.waiting[self.n_waiting] = Waiting(query, entry, latest[0], in_cluster)
+        latest[0] = self.n_waiting = self.n_waiting + 1
+        self.first_waiting, self.stop_waiting = min(self.first_waiting, index), max(self.stop_waiting, index + 1)
+        return True
+
+    cdef void answer_waiting(self) noexcept nogil:
+        cdef Query* queries[MOST_QUERIES]
+        cdef Waiting* waiting
+        cdef int32_t* latest
+        cdef Py_ssize_t index, number, n_queries
+        for index in range(self.first_waiting, self.stop_waiting):
+            latest = &self.latest[index - self.first_site]
+            while latest[0]:
+                n_queries = 0
+                while latest[0] and n_queries < MOST_QUERIES:
+                    waiting = &self.waiting[latest[0] - 1]
+                    queries[n_queries], latest[0], n_queries = &waiting.query, waiting.before, n_queries + 1
+                realign(self.table, index, &self.reference, queries, n_queries)
+                for number in range(n_queries):
+                    self.enter_answer(<Waiting*>queries[number], &self.table.sites[index])
+        self.read.blocks, self.read.gaps, self.n_segments, self.n_waiting = self.blocks, self.gaps, 0, 0
+        self.first_waiting, self.stop_waiting = self.stop_site, 0
+
+    cdef inline void enter_answer(self, const Waiting* waiting, const Site* site) noexcept nogil:
+        cdef const Segment* read = waiting.query.read
+        if waiting.query.call.allele >= 0:
+            self.n_realigned += self.enter(waiting.entry, waiting.query.call, waiting.in_cluster, read.errors.misplaced)
+        else:
+            self.alleles[waiting.entry] = DELETED if deleted_at(read, site.start, site.end) else UNCLEAR
+            self.qualities[waiting.entry] = 0

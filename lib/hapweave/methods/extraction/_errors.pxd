@@ -5,7 +5,7 @@ from hapweave.methods.extraction._record cimport Parts
 from hapweave.methods.extraction._variants cimport Stretch
 from hapweave.model._alignment cimport Alignment
 
-cdef bint estimate_errors(Errors* errors, const Alignment* record, const Parts* parts, double* flat) noexcept nogil
+cdef bint estimate_errors(Errors* errors, const Alignment* record, const Parts* parts) noexcept nogil
 cdef bint look_converted(
     const Alignment* records, Py_ssize_t n_records, const uint8_t* data, const Stretch* reference
 ) noexcept nogil

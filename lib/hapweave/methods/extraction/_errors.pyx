@@ -33,8 +33,8 @@ cdef struct Mismatches:
     int64_t convertible, c_to_t, g_to_a, others
 
 
-cdef bint estimate_errors(Errors* errors, const Alignment* record, const Parts* parts, double* flat) noexcept nogil:
-    """False if the CIGAR does not fit the read. flat: room for 256 rates, should it have no qualities."""
+cdef bint estimate_errors(Errors* errors, const Alignment* record, const Parts* parts) noexcept nogil:
+    """False if the CIGAR does not fit the read."""
     cdef int64_t[16] counts, sizes
     memset(counts, 0, sizeof(counts))
     memset(sizes, 0, sizeof(sizes))
@@ -59,9 +59,7 @@ cdef bint estimate_errors(Errors* errors, const Alignment* record, const Parts* 
     errors.by_quality, errors.mean = BY_QUALITY, max(total / (index // stride), LEAST_MEAN_ERROR)
     # BAM has 255 for no qualities, and PacBio writes zeros.
     if parts.qualities[0] == 255 or errors.mean > 0.99 * RANDOM_BASE:
-        errors.by_quality, errors.mean = flat, min(ERRORS_WITHOUT_GAPS + ERRORS_PER_GAP * gaps, 0.5)
-        for index in range(256):
-            flat[index] = errors.mean
+        errors.by_quality, errors.mean = NULL, min(ERRORS_WITHOUT_GAPS + ERRORS_PER_GAP * gaps, 0.5)
     errors.substituted = max(1 - gaps / errors.mean, LEAST_SUBSTITUTED)
     errors.floor = HIDDEN_PER_GAP * max(gaps - 2 * errors.mean - ADMITTED_GAPS, 0.0) + LEAST_SUBSTITUTION
     errors.misplaced = min(BY_QUALITY[record.mapping_quality], MOST_MISPLACED) / 2  # half show the right allele

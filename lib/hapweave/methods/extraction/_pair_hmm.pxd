@@ -1,30 +1,43 @@
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from hapweave.methods.extraction._read cimport Segment
 from hapweave.methods.extraction._repeats cimport Bubble
 from hapweave.methods.extraction._variants cimport Site, Stretch
 
+cdef extern from "lanes.h" nogil:
+    enum: LANES
+    ctypedef struct Row:
+        double emitted[2][LANES]
+        double deleted[2][LANES]
+        double inserted[LANES]
+        double deletion_goes_on[LANES]
+        int32_t base[LANES][2]
+        int32_t neighbours[LANES][2]
+    ctypedef struct Cell:
+        double total[LANES]
+        double deleting[LANES]
+    ctypedef struct Rates:
+        pass
+    void pick_rates(Rates* rates, const Row* rows, Py_ssize_t n_rows, int base)
+    void next_column(Cell* column, const Row* rows, const Rates* rates, Py_ssize_t n_rows, double insertion_goes_on)
+
 cdef enum:  # the sizes of arrays on the stack
     MOST_ROWS = 255
     MOST_BUBBLES = 12
 
-cdef struct Row:  # one base of the read
-    double emitted[2]  # by another base, and by its own
-    double deleted[2]  # the haplotype's next base is skipped after this one; likelier if it repeats a neighbour
-    double inserted
-    uint8_t base, neighbours
+cdef struct Graph:  # the stretch of reference that holds a site's alleles and those nearby, each with its repeat
+    int64_t left, right
+    Py_ssize_t n_bubbles
+    Bubble bubbles[MOST_BUBBLES]  # the nearby ones
 
-cdef struct Window:
+cdef struct Window:  # a graph with a base or more of flank on each side, and what one read has across it
     int64_t start, end
-    const Stretch* reference
-    int64_t snp_position  # the site's own, if it is a SNP, and the bases that stand there in this pass
-    uint8_t snp_bases
-    Py_ssize_t n_rows, n_bubbles
     bint open_start, open_end  # the read begins or ends inside, so that skipping haplotype there is free
-    Row rows[MOST_ROWS + 1]
-    Bubble bubbles[MOST_BUBBLES]
+    const Segment* read
+    int64_t first, size  # in bases of the read
+    double expected_errors  # of sequencing
+    double* likelihoods  # of each allele
 
-cdef double fill_rows(Window* window, const Segment* read, int64_t first) noexcept nogil
 cdef void weigh_alleles(
-    Window* window, const Site* site, const Bubble* alleles, int64_t fork, double* likelihoods
+    const Site* site, const Bubble* alleles, const Stretch* reference, const Graph* graph, Window** windows, int count
 ) noexcept nogil

@@ -7,12 +7,13 @@ sums the other paths. With a deletion of `TT` listed beside a SNP `A/G`:
     reference   C C [A/G] C T T T A        the read CCGCTA fits G by the bubble,
     bubble                 \\___/           at no cost, wherever the aligner put its gap
 
-This replaces aligning the read to every combination of the nearby alleles in turn. The constants that share out
-a read's gaps among its bases are round values, which benchmarks/allele_quality.py checks.
+This replaces aligning the read to every combination of the nearby alleles in turn. Reads that have the same graph
+go through it side by side, one in each lane of a vector. The constants that share out a read's gaps among its bases
+are round values, which benchmarks/allele_quality.py checks.
 """
 
 from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from hapweave.methods.extraction._read cimport *
 from hapweave.methods.extraction._repeats cimport *
@@ -31,144 +32,191 @@ cdef double SLIPPERY_A_BASE = 0.5  # each base of a homopolymer past SHORT_RUN a
 cdef int SHORT_RUN = 4
 cdef double MOST_INSERTED = 0.2, MOST_DELETED = 0.15, MOST_IN_RUN = 0.3  # so that a match stays the likeliest step
 
-cdef struct Cell:
-    double total, deleting
+cdef struct Pass:  # of some reads through a graph
+    const Stretch* reference
+    const Graph* graph
+    Window** windows
+    int count
+    int64_t start, end  # of all the windows
+    int64_t snp_position  # the site's own, if it is a SNP, and the bases that stand there for REF
+    uint8_t snp_bases
+    Py_ssize_t n_rows  # of the longest window
+    int rated  # a bit for each base whose rates are known
+    Row rows[MOST_ROWS + 1]
+    Rates rates[ANY_BASE + 1][MOST_ROWS + 2]  # one to spare, lest all fall on the same sets of the cache
 
 
-cdef inline void step(const Window* window, Cell* column, uint8_t base) noexcept nogil:
-    """Take one more base of haplotype. column[j] sums the alignments that have used j bases of the read."""
-    cdef const Row* row = &window.rows[0]
-    cdef double diagonal = column[0].total, inserting = 0, deleting, above, before, matched
-    cdef double ended = column[window.n_rows].total
-    cdef Py_ssize_t j
-    above = diagonal * row.deleted[0] + column[0].deleting * DELETION_GOES_ON
-    column[0] = Cell(diagonal, 0) if window.open_start else Cell(above, above)
-    above = column[0].total
-    matched = 0
-    for j in range(1, window.n_rows + 1):
-        row = &window.rows[j]
-        before = column[j].total
-        inserting = above * row.inserted + inserting * INSERTION_GOES_ON
-        deleting = before * row.deleted[row.neighbours & base != 0] + column[j].deleting * DELETION_GOES_ON
-        matched = diagonal * row.emitted[row.base & base != 0]
-        above = matched + deleting
-        column[j] = Cell(above + inserting, deleting)
-        diagonal = before
-    if window.open_end:
-        column[window.n_rows] = Cell(ended + matched + inserting, 0)
+cdef inline void step(Pass* run, Cell* column, uint8_t base) noexcept nogil:
+    if not run.rated >> base & 1:
+        run.rated |= 1 << base
+        pick_rates(run.rates[base], run.rows, run.n_rows, base)
+    next_column(column, run.rows, run.rates[base], run.n_rows, INSERTION_GOES_ON)
 
 
-cdef inline void copy(const Window* window, Cell* target, const Cell* source) noexcept nogil:
-    memcpy(target, source, (window.n_rows + 1) * sizeof(Cell))
+cdef inline void copy(const Pass* run, Cell* target, const Cell* source) noexcept nogil:
+    memcpy(target, source, (run.n_rows + 1) * sizeof(Cell))
 
 
-cdef inline void spell(const Window* window, Cell* column, const Bubble* bubble) noexcept nogil:
+cdef inline void spell(Pass* run, Cell* column, const Bubble* bubble) noexcept nogil:
     cdef Py_ssize_t index
     for index in range(bubble.size):
-        step(window, column, bubble.bases[index])
+        step(run, column, bubble.bases[index])
 
 
-cdef inline void join(const Window* window, Cell* column, const Cell* arriving) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(window.n_rows + 1):
-        column[j].total += arriving[j].total
-        column[j].deleting += arriving[j].deleting
+cdef inline void join(const Pass* run, Cell* column, const Cell* arriving) noexcept nogil:
+    cdef Py_ssize_t j, lane
+    for j in range(run.n_rows + 1):
+        for lane in range(LANES):
+            column[j].total[lane] += arriving[j].total[lane]
+            column[j].deleting[lane] += arriving[j].deleting[lane]
 
 
-cdef void walk(const Window* window, Cell* column, int64_t start, int64_t end, bint first, bint last) noexcept nogil:
+cdef void walk(Pass* run, Cell* column, int64_t start, int64_t end, bint first, bint last) noexcept nogil:
     """Go along start:end and every bubble within. `first` and `last` allow insertions at the very ends."""
     cdef Cell[MOST_BUBBLES][MOST_ROWS + 1] aside
+    cdef const Graph* graph = run.graph
     cdef const Bubble* bubble
     cdef int64_t position
     cdef Py_ssize_t index
     for position in range(start, end + 1):
-        for index in range(window.n_bubbles):
-            bubble = &window.bubbles[index]
+        for index in range(graph.n_bubbles):
+            bubble = &graph.bubbles[index]
             if bubble.end == position and start <= bubble.start < position:
-                join(window, column, aside[index])
-        for index in range(window.n_bubbles):
-            bubble = &window.bubbles[index]
+                join(run, column, aside[index])
+        for index in range(graph.n_bubbles):
+            bubble = &graph.bubbles[index]
             if bubble.start == bubble.end == position and (first or position > start) and (last or position < end):
-                copy(window, aside[index], column)
-                spell(window, aside[index], bubble)
-                join(window, column, aside[index])
+                copy(run, aside[index], column)
+                spell(run, aside[index], bubble)
+                join(run, column, aside[index])
         if position == end:
             break
-        for index in range(window.n_bubbles):
-            bubble = &window.bubbles[index]
+        for index in range(graph.n_bubbles):
+            bubble = &graph.bubbles[index]
             if bubble.start == position and position < bubble.end <= end:
-                copy(window, aside[index], column)
-                spell(window, aside[index], bubble)
-        if position == window.snp_position:
-            step(window, column, window.snp_bases)
-        else:
-            step(window, column, variable_at(window.reference, position))
+                copy(run, aside[index], column)
+                spell(run, aside[index], bubble)
+        step(run, column, run.snp_bases if position == run.snp_position else variable_at(run.reference, position))
 
 
-cdef double fill_rows(Window* window, const Segment* read, int64_t first) noexcept nogil:
-    """Gaps are likelier at poor bases, and within a homopolymer the more so the longer it is.
+cdef inline void skip_freely(Row* row, int lane) noexcept nogil:
+    row.deleted[0][lane], row.deleted[1][lane], row.deletion_goes_on[lane] = 1, 1, 0
 
-    Returns the number of sequencing errors to expect in the window.
-    """
-    cdef const Errors* errors = &read.errors
-    cdef Row* row = &window.rows[0]
+
+cdef void fill_lane(Row* rows, int lane, Window* window) noexcept nogil:
+    """Gaps are likelier at poor bases, and within a homopolymer the more so the longer it is."""
+    cdef const Segment* read = window.read
+    cdef Errors errors = read.errors
+    cdef Row* row
     cdef Py_ssize_t j, run = 0
-    cdef uint8_t previous = 0
-    cdef double wrong, poor, slippery, per_mean = 1 / errors.mean, expected = 0
-    row.deleted[0] = row.deleted[1] = errors.deletion
-    row.neighbours = 0
-    for j in range(1, window.n_rows + 1):
-        row = &window.rows[j]
-        row.base = read_base(read, first + j - 1) or ANY_BASE
-        run = run + 1 if row.base == previous else 0
-        wrong = substitution(errors, read.qualities[first + j - 1])
-        poor = min(errors.by_quality[read.qualities[first + j - 1]] * per_mean, POOREST)
+    cdef int base, previous = 0
+    cdef double error, wrong, poor, slippery, inserted, deleted, per_mean = 1 / errors.mean, expected = 0
+    rows[0].deleted[0][lane] = rows[0].deleted[1][lane] = errors.deletion
+    rows[0].deletion_goes_on[lane] = DELETION_GOES_ON
+    for j in range(window.size):
+        row, base = &rows[j + 1], read_base(read, window.first + j) or ANY_BASE
+        run = (run + 1) * (base == previous)
+        error = error_at(&errors, read.qualities[window.first + j])
+        wrong, poor = substitution(&errors, error), min(error * per_mean, POOREST)
         slippery = 1 + SLIPPERY_A_BASE * max(run - SHORT_RUN, 0)
-        row.inserted = min(errors.insertion * (1 + INSERTED_AT_POOR * (poor - 1)), MOST_INSERTED)
-        row.inserted = min(row.inserted * (slippery if run else NEW_LETTER), MOST_IN_RUN)
-        row.deleted[0] = min(errors.deletion * (DELETED_ANYWHERE + DELETED_AT_POOR * poor), MOST_DELETED)
-        row.deleted[1] = min(row.deleted[0] * DELETED_IN_RUN * slippery, MOST_IN_RUN)
-        row.emitted[0], row.emitted[1] = (wrong + UNLISTED_SNP) * (1.0 / 3), 1 - wrong
-        row.neighbours = previous = row.base
-        window.rows[j - 1].neighbours |= row.base
+        inserted = min(errors.insertion * (1 + INSERTED_AT_POOR * (poor - 1)), MOST_INSERTED)
+        row.inserted[lane] = min(inserted * (slippery if run else NEW_LETTER), MOST_IN_RUN)
+        deleted = min(errors.deletion * (DELETED_ANYWHERE + DELETED_AT_POOR * poor), MOST_DELETED)
+        row.deleted[0][lane], row.deleted[1][lane] = deleted, min(deleted * DELETED_IN_RUN * slippery, MOST_IN_RUN)
+        row.emitted[0][lane], row.emitted[1][lane] = (wrong + UNLISTED_SNP) * (1.0 / 3), 1 - wrong
+        row.deletion_goes_on[lane] = DELETION_GOES_ON
+        row.base[lane][0] = row.base[lane][1] = row.neighbours[lane][0] = row.neighbours[lane][1] = base
+        rows[j].neighbours[lane][0] = rows[j].neighbours[lane][1] = previous | base
+        previous = base
         expected += wrong + errors.insertion + errors.deletion
-    return expected
+    window.expected_errors = expected
+    if window.open_start:
+        skip_freely(&rows[0], lane)
+    if window.open_end:
+        skip_freely(&rows[window.size], lane)
+
+
+cdef void fill_rows(Pass* run) noexcept nogil:
+    """Those past a window's last are zero, and change none before them."""
+    cdef int lane
+    run.start, run.end, run.n_rows, run.rated = run.graph.left, run.graph.right, 0, 0
+    for lane in range(run.count):
+        run.start, run.end = min(run.start, run.windows[lane].start), max(run.end, run.windows[lane].end)
+        run.n_rows = max(run.n_rows, run.windows[lane].size)
+    memset(run.rows, 0, (run.n_rows + 1) * sizeof(Row))
+    for lane in range(run.count):
+        fill_lane(run.rows, lane, run.windows[lane])
+
+
+cdef void enter(Pass* run, Cell* column) noexcept nogil:
+    """Go along the left flank. Each lane is empty until its window starts."""
+    cdef int64_t position
+    cdef Py_ssize_t j
+    cdef int lane
+    cdef double inserting
+    memset(column, 0, (run.n_rows + 1) * sizeof(Cell))
+    for position in range(run.start, run.graph.left):
+        for lane in range(run.count):
+            if run.windows[lane].start == position:
+                column[0].total[lane], inserting = 1, run.rows[1].inserted[lane]
+                for j in range(1, run.windows[lane].size + 1):
+                    column[j].total[lane], inserting = inserting, inserting * INSERTION_GOES_ON
+        step(run, column, variable_at(run.reference, position))
+
+
+cdef void leave(Pass* run, Cell* column, int allele) noexcept nogil:
+    """Go along the right flank, and note each likelihood where its window ends."""
+    cdef int64_t position
+    cdef int lane
+    for position in range(run.graph.right, run.end):
+        step(run, column, variable_at(run.reference, position))
+        for lane in range(run.count):
+            if run.windows[lane].end == position + 1:
+                run.windows[lane].likelihoods[allele] = column[run.windows[lane].size].total[lane]
 
 
 cdef void weigh_alleles(
-    Window* window, const Site* site, const Bubble* alleles, int64_t fork, double* likelihoods
+    const Site* site, const Bubble* alleles, const Stretch* reference, const Graph* graph, Window** windows, int count
 ) noexcept nogil:
-    """All paths are the same up to `fork`, so that part is aligned once. The window's bubbles may be changed."""
+    """Fills in the likelihoods and expected errors of up to LANES windows. Their left flanks are aligned once."""
+    cdef Pass run
     cdef Cell[MOST_ROWS + 1] shared, column
     cdef const Bubble* own
-    cdef Py_ssize_t j, n_kept = 0
     cdef int allele
-    cdef double inserting = 0
-    shared[0] = Cell(1, 0)
-    for j in range(1, window.n_rows + 1):
-        inserting = window.rows[1].inserted if j == 1 else inserting * INSERTION_GOES_ON
-        shared[j] = Cell(inserting, 0)
-    window.snp_position = site.start if site.snp_bases else window.start - 1
+    run.reference, run.graph, run.windows, run.count = reference, graph, windows, count
+    run.snp_position = site.start if site.snp_bases else graph.left - 1
     # Another record's ALT at this position counts as REF here, as it does in that record's GT.
-    window.snp_bases = variable_at(window.reference, site.start) & ~site.snp_bases
-    walk(window, shared, window.start, fork, True, False)
+    run.snp_bases = variable_at(reference, site.start) & ~site.snp_bases
+    fill_rows(&run)
+    enter(&run, shared)
     for allele in range(site.n_alleles):
         if allele and allele == site.star:
             continue
-        copy(window, column, shared)
+        copy(&run, column, shared)
         if allele:
             own = &alleles[allele]
-            walk(window, column, fork, own.start, True, own.end > own.start)
-            spell(window, column, own)
-            walk(window, column, own.end, window.end, own.end > own.start, False)
+            walk(&run, column, graph.left, own.start, True, own.end > own.start)
+            spell(&run, column, own)
+            walk(&run, column, own.end, graph.right, own.end > own.start, True)
         else:
-            walk(window, column, fork, window.end, True, False)
-        likelihoods[allele] = column[window.n_rows].total
-    if site.star:  # it takes from REF the paths that delete the site
-        for j in range(window.n_bubbles):
-            window.bubbles[n_kept] = window.bubbles[j]
-            n_kept += not covers(&window.bubbles[j], site.start)
-        window.n_bubbles = n_kept
-        walk(window, shared, fork, window.end, True, False)
-        likelihoods[site.star] = max(likelihoods[0] - shared[window.n_rows].total, 0.0)
-        likelihoods[0] = shared[window.n_rows].total
+            walk(&run, column, graph.left, graph.right, True, True)
+        leave(&run, column, allele)
+    if site.star:
+        weigh_star(&run, site, shared)
+
+
+cdef void weigh_star(Pass* run, const Site* site, Cell* column) noexcept nogil:
+    """`*` takes from REF the paths that delete the site."""
+    cdef Graph sparing
+    cdef Py_ssize_t index
+    cdef double* weights
+    sparing.left, sparing.right, sparing.n_bubbles = run.graph.left, run.graph.right, 0
+    for index in range(run.graph.n_bubbles):
+        sparing.bubbles[sparing.n_bubbles] = run.graph.bubbles[index]
+        sparing.n_bubbles += not covers(&run.graph.bubbles[index], site.start)
+    run.graph = &sparing
+    walk(run, column, sparing.left, sparing.right, True, True)
+    leave(run, column, site.star)
+    for index in range(run.count):
+        weights = run.windows[index].likelihoods
+        weights[0], weights[site.star] = weights[site.star], max(weights[0] - weights[site.star], 0.0)

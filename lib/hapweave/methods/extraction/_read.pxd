@@ -13,7 +13,7 @@ cdef struct Gap:  # too long for a sequencing error
     int64_t least_left, furthest_right  # of this gap and all after it, and of this gap and all before it
 
 cdef struct Errors:
-    const double* by_quality  # the chance of any error at a base of each quality
+    const double* by_quality  # the chance of any error at a base of each quality; NULL for a read without them
     double mean  # of that chance over the read
     double substituted  # the share of errors that are substitutions
     double floor  # substitutions that the qualities do not own up to
@@ -45,9 +45,13 @@ cdef inline uint8_t read_base(const Segment* read, int64_t index) noexcept nogil
     return read.meanings[packed_base(read.bases, index)]
 
 
-cdef inline double substitution(const Errors* errors, uint8_t quality) noexcept nogil:
-    """At most 3/4, as for a random base."""
-    return min(errors.by_quality[quality] * errors.substituted + errors.floor, 0.75)
+cdef inline double error_at(const Errors* errors, uint8_t quality) noexcept nogil:
+    return errors.by_quality[quality] if errors.by_quality else errors.mean
+
+
+cdef inline double substitution(const Errors* errors, double error) noexcept nogil:
+    """At a base with this chance of any error. At most 3/4, as for a random base."""
+    return min(error * errors.substituted + errors.floor, 0.75)
 
 
 cdef inline const Block* block_at(const Segment* read, int64_t position) noexcept nogil:

@@ -1,6 +1,6 @@
 # Bases are four bits, as in BAM: A 1, C 2, G 4, T 8. A union of bits stands for any of its bases.
 
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
 
 cdef enum:
     A = 1
@@ -19,6 +19,7 @@ cdef struct Site:
     int64_t start, end  # of REF, 0-based
     int64_t furthest  # the highest end of this site and all before
     int32_t changes  # where those of its alleles begin; the first holds all of REF
+    int32_t by_base  # for a SNP, where the allele that each of the 16 bases shows is listed among the bases
     uint8_t n_alleles
     uint8_t snp_bases  # the union of its ALT bases if it is a SNP, else 0
     uint8_t star  # the allele `*`, which stands for a deletion over the site; or 0
@@ -39,6 +40,13 @@ cdef struct Stretch:  # of the reference
 cdef class Variants:
     cdef Table table
     cdef bytearray site_room, change_room, base_room
+
+    cdef Py_ssize_t add_snp(self, Py_ssize_t first, int n_alleles) except -1
+
+
+cdef inline int snp_allele(const Table* table, const Site* site, uint8_t base) noexcept nogil:
+    """-1 unless the base fits just one."""
+    return <int8_t>table.bases[site.by_base + base]
 
 
 cdef inline uint8_t base_at(const Stretch* stretch, int64_t position) noexcept nogil:

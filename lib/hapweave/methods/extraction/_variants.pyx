@@ -52,7 +52,7 @@ cdef class Variants:
             form = known.get(alleles)
             if form is None:
                 form = known[alleles] = self.add_changes(alleles)
-            site.changes, site.snp_bases, site.star, site.end, changes[index] = <tuple>form
+            site.changes, site.by_base, site.snp_bases, site.star, site.end, changes[index] = <tuple>form
             site.start, site.n_alleles = positions[index] - 1, n_alleles[index]
             site.end += site.start
             site.furthest = furthest = max(furthest, site.end)
@@ -62,7 +62,7 @@ cdef class Variants:
         self.table = Table(table, <Change*><char*>self.change_room, <uint8_t*><char*>self.base_room, size)
 
     def add_changes(self, alleles):
-        """Returns where they begin, the SNP's bases, the place of `*`, the length of REF and the largest change."""
+        """Returns a Site's `changes`, `by_base`, `snp_bases` and `star`, the length of REF and the largest change."""
         cdef Py_ssize_t first = len(self.change_room) // sizeof(Change), left, right, shorter, largest = 0
         cdef bytes ref = alleles[0].encode().translate(CODES), own
         cdef Change change
@@ -85,7 +85,24 @@ cdef class Variants:
             change = Change(left, len(ref) - left - right, len(own) - left - right, len(self.base_room))
             self.base_room += own[left : len(own) - right]
             self.change_room += (<char*>&change)[: sizeof(Change)]
-        return first, snp_bases if is_snp else 0, star, len(ref), largest
+        by_base = self.add_snp(first, len(alleles)) if is_snp else 0
+        return first, by_base, snp_bases if is_snp else 0, star, len(ref), largest
+
+    cdef Py_ssize_t add_snp(self, Py_ssize_t first, int n_alleles) except -1:
+        """List the allele that each base shows, and return where. The base 0 is `=`."""
+        cdef const Change* changes = <const Change*><char*>self.change_room + first
+        cdef const char* bases = self.base_room
+        cdef char[ANY_BASE + 1] shown
+        cdef int base, allele, n_fitting
+        for base in range(ANY_BASE + 1):
+            shown[base], n_fitting = 0, not base
+            for allele in range(n_alleles):
+                if changes[allele].size and bases[changes[allele].bases] & base:
+                    shown[base], n_fitting = allele, n_fitting + 1
+            if n_fitting != 1 or base == ANY_BASE:
+                shown[base] = -1
+        self.base_room += shown[: sizeof(shown)]
+        return len(self.base_room) - sizeof(shown)
 
     def span(self, int64_t start, int64_t end):
         """The stretch that the sites touching start:end cover. It is empty if there are none."""
