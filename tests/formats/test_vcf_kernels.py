@@ -198,7 +198,13 @@ def test_editing_changes_only_what_a_phaser_owns(rng, ploidy, tmp_path):
 
 def test_block_names_wrap_within_32_bits():
     sites = Sites("1", [2**31 - 1, 2**31 - 1, 2**40 + 5], [("A", "C")] * 3)
-    assert _edit.name_blocks(np.array([[7, 3, 9]], np.int32), sites, [{0}]).tolist() == [[2**31 - 1, 1, 5]]
+    assert _edit.BlockNamer(sites, 1, [{0}]).name(np.array([[7, 3, 9]], np.int32), 0).tolist() == [[2**31 - 1, 1, 5]]
+
+
+def test_a_block_keeps_its_name_from_one_chunk_to_the_next():
+    namer = _edit.BlockNamer(Sites("1", [10, 20, 20, 40], [("A", "C")] * 4), 1, [])
+    assert namer.name(np.array([[7, 3]], np.int32), 0).tolist() == [[10, 20]]
+    assert namer.name(np.array([[9, 7]], np.int32), 2).tolist() == [[21, 10]]
 
 
 def test_call_counts_equal_counting_by_sample(rng, tmp_path):

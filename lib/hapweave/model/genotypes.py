@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hapweave.errors import InputError
 from hapweave.limits import MAX_PLOIDY
+from hapweave.model.fragments import offsets_of
 from hapweave.model.sites import Sites
 
 MISSING = -1
@@ -35,6 +36,17 @@ class SiteTable:
 
     offsets: NDArray[np.int64]
     values: NDArray[np.int16]
+
+    def take(self, sites: NDArray[np.integer]) -> SiteTable:
+        """Only these sites, in this order."""
+        widths = self.offsets[sites + 1] - self.offsets[sites]
+        offsets = offsets_of(widths)
+        columns = np.repeat(self.offsets[sites] - offsets[:-1], widths) + np.arange(offsets[-1])
+        return SiteTable(offsets, self.values.take(columns, axis=1))
+
+    def totals(self) -> NDArray[np.int32]:
+        """(samples, sites) the sum of the values. Each site must have a column."""
+        return np.add.reduceat(np.maximum(self.values, 0), self.offsets[:-1], axis=1, dtype=np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +163,14 @@ class Phasing:
         return cls(genotypes.calls.copy(), np.full(shape, UNPHASED, np.int32), np.full(shape, -1, np.int8), chances)
 
 
+def last_phased(blocks: NDArray[np.int32], sites: Sites) -> NDArray[np.int64]:
+    """For each site, one sample's last phased call up to it on its contig, or else the first; -1 if it has none."""
+    phased, contigs = np.append(np.flatnonzero(blocks != UNPHASED), -1), sites.contig_numbers
+    firsts = np.searchsorted(phased[:-1], sites.contig_starts)
+    places = np.maximum(np.cumsum(blocks != UNPHASED) - 1, firsts[contigs])
+    return np.where(places < firsts[contigs + 1], phased[places], -1)
+
+
 def carry_homozygous(phasing: Phasing, sites: Sites) -> None:
     """Put each homozygous call into the block before it on its contig, or else the first.
 
@@ -159,11 +179,10 @@ def carry_homozygous(phasing: Phasing, sites: Sites) -> None:
     contigs, n_contigs = sites.contig_numbers, len(sites.names)
     for sample, (calls, blocks) in enumerate(zip(phasing.haplotypes, phasing.blocks, strict=True)):
         alike = ((calls == calls[:, :1]) | (calls == ABSENT)).all(axis=1) & (calls[:, :1] >= 0).any(axis=1)
-        phased = np.flatnonzero(blocks != UNPHASED)
-        firsts = np.searchsorted(phased, sites.contig_starts)
-        has_block = (np.diff(firsts) > 0)[contigs]
+        leaders = last_phased(blocks, sites)
+        has_block = leaders >= 0
         same = np.flatnonzero(alike & (blocks == UNPHASED) & has_block)
-        before = phased[np.maximum(np.searchsorted(phased, same) - 1, firsts[contigs[same]])]
+        before = leaders[same]
         blocks[same] = blocks[before]
         is_rated = np.bincount(contigs[phasing.quality[sample] >= 0], minlength=n_contigs) > 0
         phasing.quality[sample, same] = np.where(is_rated[contigs[same]], HIGHEST_QUALITY, -1)

@@ -6,7 +6,8 @@ A>T  0/0/0/1  AD 20,11      are the site      A>G,T  0/0/1/2  AD 20,9,11
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -18,6 +19,7 @@ from hapweave.model.genotypes import ABSENT, MISSING, UNPHASED, Genotypes, Phasi
 from hapweave.model.sites import Sites
 
 _T = TypeVar("_T", bound=np.generic)
+_PHASING_TABLES = {one.name for one in fields(Phasing)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,19 +110,19 @@ class JoinedGenotypes:
     def __init__(self, sites: JoinedSites, by_record: Genotypes, *, fills: bool, regenotype: bool) -> None:
         self._sites, self._by_record, self._regenotype = sites, by_record, regenotype
         self._calls = calls = by_record.calls[:, sites.members]
-        self._ploidy = by_record.ploidy.astype(np.int64)[:, None]
+        self._ploidy = by_record.ploidy.astype(np.int16)[:, None]
         self._restated = np.zeros(calls.shape[:2], np.bool_)
         if by_record.restated is not None:
             self._restated = by_record.restated[:, sites.members]
-        self._n_absent = np.zeros(calls.shape[:2], np.int64)
+        self._n_absent = np.zeros(calls.shape[:2], np.int16)
         if by_record.copy_number is not None:
             present = by_record.copy_number[:, sites.members]
             self._n_absent = np.where(present >= 0, self._ploidy - present, 0)
-        self._n_alts, self._n_missing = (calls > 0).sum(axis=2), (calls == MISSING).sum(axis=2)
-        self._n_others = sites.spread(sites.gather(np.add, self._n_alts)) - self._n_alts
+        self._n_alts, self._n_missing = (calls > 0).sum(2, np.int16), (calls == MISSING).sum(2, np.int16)
+        n_others = sites.spread(sites.gather(np.add, self._n_alts)) - self._n_alts
         self._uncalled = np.asarray((calls < 0).all(axis=2))
         # `bcftools norm --multi-overlaps .` writes a dot for each copy of another record's ALT.
-        self._dots_are_others = (self._n_missing == self._n_others) & (self._n_absent == 0) & ~self._restated
+        self._dots_are_others = (self._n_missing == n_others) & (self._n_absent == 0) & ~self._restated
 
         unordered, self.n_impossible = self._unordered_calls(fills)
         joined_calls, phase_sets = self._ordered_calls(unordered)
@@ -203,8 +205,7 @@ class JoinedGenotypes:
         """Splitting a record repeats its REF depth, unless it was told to count the other ALTs' reads as REF."""
         sites, starts = self._sites, table.offsets[self._sites.members]
         refs = table.values[:, starts].astype(np.int32)
-        sums = np.add.reduceat(np.maximum(table.values, 0), table.offsets[:-1], axis=1, dtype=np.int32)
-        totals, has = sums[:, sites.members], refs >= 0
+        totals, has = table.take(sites.members).totals(), refs >= 0
         complete = sites.gather(np.logical_and, has)
         ref = sites.gather(np.minimum, np.where(has, refs, np.iinfo(np.int16).max))
         same_refs = complete & (ref == sites.gather(np.maximum, refs))
@@ -227,23 +228,19 @@ class JoinedGenotypes:
         values = table.values.compress(np.repeat(alone[self._sites.site_of], widths), axis=1)
         return SiteTable(offsets_of(widths[self._sites.firsts[:-1]] * alone), values)
 
-    def split(self, phasing: Phasing) -> Phasing:
-        """A phasing of the joined sites, as one of the records."""
+    def phased(self, phase: Callable[[Genotypes], Phasing]) -> Phasing:
+        """What `phase` gives for the joined sites, as a phasing of the records.
+
+        Each table is let go as soon as it has its successor, `genotypes` among them, as a chromosome's are gigabytes.
+        """
         sites, members = self._sites, self._sites.members
-
-        def by_record(values: NDArray[_T] | None) -> NDArray[_T] | None:
-            return None if values is None else values.take(sites.site_of, axis=1)
-
-        split = Phasing(
-            haplotypes=phasing.haplotypes.take(sites.site_of, axis=1),
-            blocks=phasing.blocks.take(sites.site_of, axis=1),
-            quality=phasing.quality.take(sites.site_of, axis=1),
-            certainty=by_record(phasing.certainty),
-            dosages=phasing.dosages,
-            flags=by_record(phasing.flags),
-            copy_number=by_record(phasing.copy_number),
-            haplotype_blocks=by_record(phasing.haplotype_blocks),
-        )
+        tables = {name: table for name, table in vars(phase(self.genotypes)).items() if name in _PHASING_TABLES}
+        unchanged_site = same_genotypes(tables["haplotypes"][:, sites.joined], self.genotypes.calls[:, sites.joined])
+        del self.genotypes
+        for name in tables:
+            if name != "dosages" and tables[name] is not None:
+                tables[name] = tables[name].take(sites.site_of, axis=1)
+        split = Phasing(**tables)
         found = split.haplotypes[:, members]
         own = found - sites.alts_before[members, None]
         of_others = (found > 0) & ((own < 1) | (own >= sites.records.n_alleles[members, None]))
@@ -251,7 +248,6 @@ class JoinedGenotypes:
         calls[of_others & (self._dots_are_others & (self._n_missing > 0) & ~self._uncalled)[:, :, None]] = MISSING
 
         changed = ~same_genotypes(calls, self._calls)
-        unchanged_site = same_genotypes(phasing.haplotypes[:, sites.joined], self.genotypes.calls[:, sites.joined])
         restored = changed & sites.spread(unchanged_site)
         if not self._regenotype:
             was_whole = (self._n_missing == 0) & ~self._restated

@@ -127,7 +127,7 @@ class PhasingJob:
         """
         run, vcf, inputs = self.run, self.vcf, self.inputs
         may_change = changes or self.ploidy_is_given
-        wanted = Wanted(phase=phase, depths=True, likelihoods=likelihoods or self.ploidy_is_given)
+        wanted = Wanted(phase=phase, depths=True, likelihoods=likelihoods or self.ploidy_is_given, blank_phase=False)
         diagnosis = Diagnosis(
             run.account,
             vcf.source,

@@ -12,6 +12,8 @@ from libc.math cimport isnan, log10, round as nearest
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport strtod
 
+cimport cython
+
 from hapweave.kernels.limits cimport MAX_PLOIDY
 from hapweave.formats.vcf._columns cimport *
 from hapweave.formats.vcf._spelling cimport *
@@ -47,7 +49,11 @@ cdef Py_ssize_t CELL_BYTES = (
 
 
 cdef bint same_alleles(const signed char* a, const signed char* b, int count) noexcept nogil:
-    cdef int i, j, balance
+    cdef int i = 0, j, balance
+    while i < count and a[i] == b[i]:
+        i += 1
+    if i == count:
+        return True
     for i in range(count):
         balance = 0
         for j in range(count):
@@ -84,36 +90,51 @@ cdef char* put_in_order(char* out, text field, text call, const signed char* all
     return out - 1
 
 
-def name_blocks(const int32_t[:, :] blocks, sites, list taken):
+cdef class BlockNamer:
     """PS for each call: its block's first position, or the next number that is free if another block has that.
 
     taken: for each sample, the numbers that are in use already; or empty.
     """
-    cdef const int64_t[::1] positions = sites.own_positions, contigs = sites.contig_numbers
-    result = np.full((blocks.shape[0], blocks.shape[1]), -1, np.int32)
-    cdef int32_t[:, ::1] phase_sets = result
-    cdef Py_ssize_t sample, site, contig
-    cdef int32_t block, name = 0
-    cdef dict names
-    cdef set used
-    for sample in range(blocks.shape[0]):
-        block, contig, names, used = -1, 0, {}, taken[sample] if taken else set()
-        for site in range(blocks.shape[1]):
-            if blocks[sample, site] < 0:
-                continue
-            if contigs[site] != contig:
-                block, contig, names, used = -1, contigs[site], {}, set()
-            if blocks[sample, site] != block:
-                block = blocks[sample, site]
-                if block not in names:
-                    name = positions[site] & HIGHEST_PS
-                    while name in used:
-                        name = (<int64_t>name + 1) & HIGHEST_PS
-                    names[block] = name
-                    used.add(name)
-                name = names[block]
-            phase_sets[sample, site] = name
-    return result
+
+    cdef const int64_t[::1] positions, contigs
+    cdef int64_t[::1] contig_of_sample
+    cdef list names, used
+
+    def __init__(self, sites, Py_ssize_t n_samples, list taken):
+        self.positions, self.contigs = sites.own_positions, sites.contig_numbers
+        self.contig_of_sample = np.zeros(n_samples, np.int64)
+        self.names, self.used = [{} for _ in range(n_samples)], taken or [set() for _ in range(n_samples)]
+
+    def name(self, const int32_t[:, :] blocks, Py_ssize_t first):
+        """For the (samples, sites) blocks from the site `first` on. Call it for one stretch after the other."""
+        if blocks.shape[0] != len(self.names) or not 0 <= first <= self.positions.shape[0] - blocks.shape[1]:
+            raise ValueError("the blocks must be those of some of the sites")
+        result = np.full((blocks.shape[0], blocks.shape[1]), -1, np.int32)
+        cdef int32_t[:, ::1] phase_sets = result
+        cdef Py_ssize_t sample, site
+        cdef int32_t block, name = 0
+        cdef dict names
+        cdef set used
+        for sample in range(blocks.shape[0]):
+            block, names, used = -1, self.names[sample], self.used[sample]
+            for site in range(blocks.shape[1]):
+                if blocks[sample, site] < 0:
+                    continue
+                if self.contigs[first + site] != self.contig_of_sample[sample]:
+                    block, self.contig_of_sample[sample] = -1, self.contigs[first + site]
+                    names.clear()
+                    used.clear()
+                if blocks[sample, site] != block:
+                    block = blocks[sample, site]
+                    if block not in names:
+                        name = self.positions[first + site] & HIGHEST_PS
+                        while name in used:
+                            name = (<int64_t>name + 1) & HIGHEST_PS
+                        names[block] = name
+                        used.add(name)
+                    name = names[block]
+                phase_sets[sample, site] = name
+        return result
 
 
 cdef class Layouts:
@@ -144,13 +165,12 @@ cdef class Layouts:
         return found
 
 
+@cython.final
 cdef class Editor:
     """Edits the chunks of one contig, in order.
 
     sample_of_column: each sample column's row in the phasing, or -1 to leave it alone.
-    phase_sets: PS for each call of the phasing, from `name_blocks`.
-    phase_set_lists: (copies, samples, sites) the same for each copy. If given, PSL is written in place of PS, and
-        its names begin with their site's one of the `prefixes`.
+    prefixes: for each site, what the names in PSL begin with.
     changed, filled: how many calls so far got another genotype, and how many of a missing one.
     """
 
@@ -164,15 +184,16 @@ cdef class Editor:
     cdef const float[:, :] certainty, dosages
     cdef Layouts layouts
     cdef list prefixes
-    cdef Py_ssize_t longest_prefix
+    cdef Py_ssize_t longest_prefix, first
+    cdef int[::1] wanted_by_column
     cdef dict labels
     cdef char* buffer
     cdef Py_ssize_t room
     cdef readonly Py_ssize_t changed, filled
 
-    def __init__(self, phasing, *, sample_of_column, n_alleles, phase_sets, layouts, phase_set_lists, prefixes):
+    def __init__(self, phasing, *, sample_of_column, n_alleles, layouts, prefixes):
         self.sample_of_column, self.n_alleles, self.layouts, self.labels = sample_of_column, n_alleles, layouts, {}
-        self.phase_sets, self.phase_set_lists, self.prefixes = phase_sets, phase_set_lists, prefixes
+        self.prefixes, self.wanted_by_column = prefixes, np.zeros(len(sample_of_column), np.intc)
         self.longest_prefix = max(map(len, prefixes), default=0)
         self.haplotypes, self.quality = np.ascontiguousarray(phasing.haplotypes), phasing.quality
         self.certainty, self.dosages = phasing.certainty, phasing.dosages
@@ -182,6 +203,14 @@ cdef class Editor:
 
     def __dealloc__(self):
         PyMem_Free(self.buffer)
+
+    def take_names(self, Py_ssize_t first, phase_sets, phase_set_lists):
+        """Those of the sites that come next, from `first` on.
+
+        phase_sets: (samples, sites) PS for each call. phase_set_lists: (copies, samples, sites) the same for each copy.
+            If given, PSL is written in place of PS.
+        """
+        self.first, self.phase_sets, self.phase_set_lists = first, phase_sets, phase_set_lists
 
     def edit(self, bytes chunk, const int64_t[::1] starts, const int64_t[::1] sites, const uint8_t[::1] chosen):
         """The new text, and a byte for each record that says whether one of its genotypes changed.
@@ -200,10 +229,13 @@ cdef class Editor:
         for row in range(len(sites)):
             keys = skip_columns(base + starts[row], 8)
             gt, wanted, cell = key_index(keys, b"GT", 2), 0, keys
+            if sites[row] >= 0 and not 0 <= sites[row] - self.first < self.phase_sets.shape[1]:
+                raise ValueError("a site's blocks have no names")
             for column in range(n_columns if sites[row] >= 0 else 0):
                 cell, sample = skip_columns(cell, 1), self.sample_of_column[column]
                 if sample >= 0:
-                    wanted |= self.keys_for(nth_field(cell, gt), sample, sites[row])
+                    self.wanted_by_column[column] = self.keys_for(nth_field(cell, gt), sample, sites[row])
+                    wanted |= self.wanted_by_column[column]
             regenotyped[row] = wanted >> OGT & 1
             new_keys, plan = self.layouts.of(keys[: column_end(keys) - keys], wanted)
             # An old value is written twice at most, and a key adds a colon and a dot at most.
@@ -229,13 +261,13 @@ cdef class Editor:
             self.buffer, self.room = grown, 2 * needed
         return 0
 
-    cdef int ploidy(self, Py_ssize_t sample, Py_ssize_t site) noexcept:
+    cdef inline int ploidy(self, Py_ssize_t sample, Py_ssize_t site) noexcept:
         cdef int count = 0
         while count < self.haplotypes.shape[2] and self.haplotypes[sample, site, count] != ABSENT:
             count += 1
         return count
 
-    cdef int keys_for(self, text call, Py_ssize_t sample, Py_ssize_t site) noexcept:
+    cdef inline int keys_for(self, text call, Py_ssize_t sample, Py_ssize_t site) noexcept:
         """The keys that this cell needs, as bits. OGT says that its genotype changes, OPL that its ploidy does."""
         cdef signed char[MAX_PLOIDY] old
         cdef bint bars, known = False, was_known = False
@@ -252,7 +284,7 @@ cdef class Editor:
             known |= self.haplotypes[sample, site, copy] >= 0
         if not known:
             return wanted
-        if self.phase_sets[sample, site] >= 0:
+        if self.phase_sets[sample, site - self.first] >= 0:
             wanted |= 1 << GT | 1 << (PS if self.phase_set_lists is None else PSL)
             wanted |= (self.quality[sample, site] >= 0) << PQ
         if count == ploidy and same_alleles(old, &self.haplotypes[sample, site, 0], ploidy):
@@ -279,7 +311,7 @@ cdef class Editor:
             if steps[STEP * step] < OLD_PHASE:
                 old[steps[STEP * step]] = nth_field(cell, source_of(steps + STEP * step))
         if sample >= 0 and site >= 0:
-            wanted = self.keys_for(old[GT], sample, site)
+            wanted = self.wanted_by_column[column]
         if wanted >> OGT & 1:
             if has_missing_allele(old[GT]):
                 self.filled += 1
@@ -306,15 +338,15 @@ cdef class Editor:
             kept = put(out, walker - 1, column_end(walker))
         return kept
 
-    cdef char* put_value(self, char* out, int kind, text field, text* old, int wanted, Py_ssize_t sample,
-                         Py_ssize_t site) except NULL:
+    cdef inline char* put_value(self, char* out, int kind, text field, text* old, int wanted, Py_ssize_t sample,
+                                Py_ssize_t site) except NULL:
         """One field of a chosen cell. `old` has the cell's fields by kind."""
         cdef bint is_wanted = wanted >> kind & 1
         cdef bytes flags
         if kind == GT:
             return self.put_call(out, field, wanted, sample, site)
         if kind == PS:
-            return put_number(out, self.phase_sets[sample, site] if is_wanted else -1)
+            return put_number(out, self.phase_sets[sample, site - self.first] if is_wanted else -1)
         if kind == PQ:
             return put_number(out, self.quality[sample, site] if is_wanted else -1)
         if kind == PSL and is_wanted:
@@ -356,7 +388,7 @@ cdef class Editor:
             return put_number(out, -1)
         return put_field(out, field)
 
-    cdef char* put_call(self, char* out, text call, int wanted, Py_ssize_t sample, Py_ssize_t site) noexcept:
+    cdef inline char* put_call(self, char* out, text call, int wanted, Py_ssize_t sample, Py_ssize_t site) noexcept:
         cdef char* at = out
         cdef int copy
         if not wanted >> GT & 1:
@@ -367,7 +399,7 @@ cdef class Editor:
             return out
         for copy in range(self.ploidy(sample, site)):
             out = put_number(out, self.haplotypes[sample, site, copy])
-            out[0] = BAR if self.phase_sets[sample, site] >= 0 else SLASH
+            out[0] = BAR if self.phase_sets[sample, site - self.first] >= 0 else SLASH
             out += 1
         return out - 1
 
@@ -376,7 +408,7 @@ cdef class Editor:
         cdef int copy
         for copy in range(self.ploidy(sample, site)):
             out = put(out, prefix, <text>prefix + len(prefix))
-            out = put_number(out, self.phase_set_lists[copy, sample, site])
+            out = put_number(out, self.phase_set_lists[copy, sample, site - self.first])
             out[0] = STAR
             out = put_number(out + 1, copy + 1)
             out[0] = COMMA

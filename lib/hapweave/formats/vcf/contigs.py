@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb
 
 import numpy as np
@@ -36,6 +36,8 @@ class Wanted:
     depths, likelihoods: AD and PL, or what other callers write in their place.
     counted: enter the records in the account. Off for a second file, such as a truth or a panel.
     ploidy_table: overrides `ploidy` for the samples and contigs that it names.
+    blank_phase: give the tables of the phase even where no call came phased. They take five bytes a call.
+    most_sites: of a contig with more, read at most so many, evenly spread.
     """
 
     ploidy: int | None = None
@@ -44,6 +46,8 @@ class Wanted:
     likelihoods: bool = False
     counted: bool = True
     ploidy_table: PloidyTable | None = None
+    blank_phase: bool = True
+    most_sites: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +57,14 @@ class VcfContig:
     columns: (samples,) each sample's index among the file's.
     records: (sites,) each site's index among all records of the file, as HapCUT2 counts.
     snp_ranks: (sites,) each site's index among the contig's SNP records, as flopp counts; -1 for other kinds.
+    own_phase_sets: the labels as the file has them. Those of a pack's genotypes are new, so that no contigs share one.
     """
 
     genotypes: Genotypes
     columns: NDArray[np.int64]
     records: NDArray[np.int64]
     snp_ranks: NDArray[np.int64]
+    own_phase_sets: NDArray[np.int32] | None = None
 
 
 def read_contigs(
@@ -69,24 +75,29 @@ def read_contigs(
     may_pack: says which contigs may come in packs, if they are small.
     """
     groups = grouped_contigs(vcf, selection, may_pack, wanted.ploidy, wanted.ploidy_table)
-    return (_read(vcf, group, selection, wanted) for group in groups)
+    return (read_group(vcf, group, selection, wanted) for group in groups)
 
 
 def read_contig(vcf: VcfFile, name: str, selection: Selection, wanted: Wanted) -> VcfContig:
     """The chosen samples and sites of one contig. A contig that the file lacks has no sites."""
-    return _read(vcf, Group((name,)), selection, wanted)
+    return read_group(vcf, Group((name,)), selection, wanted)
 
 
-def _read(vcf: VcfFile, group: Group, selection: Selection, wanted: Wanted) -> VcfContig:
+def read_group(vcf: VcfFile, group: Group, selection: Selection, wanted: Wanted) -> VcfContig:
+    """One contig, or a pack."""
     names = group.names
     positions, records, snp_ranks, starts = [], [], [], []
     alleles: list[tuple[str, ...]] = []
-    n_snps = 0
+    n_snps, n_seen, step = 0, 0, 1
+    if wanted.most_sites is not None and vcf.contigs.get(names[0], 0) > wanted.most_sites:
+        chosen = (selection.covers_any(names, one.positions) & (one.reasons == 0) for one in vcf.chunks_of(names))
+        step += sum(map(np.count_nonzero, chosen)) // wanted.most_sites
     for chunk in vcf.chunks_of(names):
         inside = selection.covers_any(names, chunk.positions)
         (rows,) = (inside & (chunk.reasons == 0)).nonzero()
         if wanted.counted:
             _count_records(vcf, chunk.reasons, inside, len(rows))
+        rows, n_seen = rows[-n_seen % step :: step], n_seen + len(rows)
         starts.append(chunk.starts[rows])
         positions.append(chunk.positions[rows])
         records.append(rows + chunk.first_record)
@@ -96,7 +107,17 @@ def _read(vcf: VcfFile, group: Group, selection: Selection, wanted: Wanted) -> V
         alleles += _scan.read_alleles(chunk.text, starts[-1])
     sites = Sites(names[0], _joined(positions), alleles, packed=names if len(names) > 1 else ())
     genotypes = _CellReader(vcf, sites, selection, starts).genotypes(wanted, group)
-    return VcfContig(genotypes, selection.columns, _joined(records), _joined(snp_ranks))
+    if (own_sets := genotypes.phase_sets) is not None and sites.packed:
+        lists = None if genotypes.haplotype_blocks is None else _apart(genotypes.haplotype_blocks, sites)
+        genotypes = replace(genotypes, phase_sets=_apart(own_sets, sites), haplotype_blocks=lists)
+    return VcfContig(genotypes, selection.columns, _joined(records), _joined(snp_ranks), own_sets)
+
+
+def _apart(labels: NDArray[np.int32], sites: Sites) -> NDArray[np.int32]:
+    """(samples, sites, ...) labels anew, so that no two contigs of a pack share one. Their order stays."""
+    where, found = np.nonzero(labels != UNPHASED), labels.copy()
+    found[where] = np.unique(sites.contig_numbers[where[1]] << PACK_SHIFT | labels[where], return_inverse=True)[1]
+    return found
 
 
 def _joined(parts: list[NDArray[np.int64]]) -> NDArray[np.int64]:
@@ -128,10 +149,9 @@ class _CellReader:
             given = given_ploidy(wanted.ploidy, wanted.ploidy_table, self._sites.contig, self._samples)
             ploidy = self._ploidy(given, wanted)
         calls, phased, restated = self._calls(ploidy, given, wanted)
-        phase_sets, phase_quality = self._phase(phased) if wanted.phase else (None, None)
+        with_phase = wanted.phase and (wanted.blank_phase or b"PSL" in self._vcf.format_keys or phased.any())
+        phase_sets, phase_quality = self._phase(phased) if with_phase else (None, None)
         haplotype_blocks = None if phase_sets is None else self._phase_set_lists(ploidy, calls, phase_sets)
-        if phase_sets is not None and self._sites.packed:
-            phase_sets, haplotype_blocks = self._apart(phase_sets), self._apart(haplotype_blocks)
         copy_number, flags = self._marks(calls, restated)
         diploid = np.full_like(ploidy, 2) if wanted.likelihoods and restated is not None else None
         return Genotypes(
@@ -219,14 +239,6 @@ class _CellReader:
         for part, cells in self._parts():
             cells.phase_set_lists(known, ploidy, calls[:, part], phase_sets[:, part], labels[:, part])
         return labels if (labels != UNPHASED).any() else None
-
-    def _apart(self, labels: NDArray[np.int32] | None) -> NDArray[np.int32] | None:
-        """(samples, sites, ...) labels anew, so that no two contigs of a pack share one. Their order stays."""
-        if labels is not None:
-            where = np.nonzero(labels != UNPHASED)
-            keys = self._sites.contig_numbers[where[1]] << PACK_SHIFT | labels[where]
-            labels[where] = np.unique(keys, return_inverse=True)[1]
-        return labels
 
     def _marks(
         self, calls: NDArray[np.int8], restated: NDArray[np.bool_] | None

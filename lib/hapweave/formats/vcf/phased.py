@@ -59,17 +59,19 @@ class PhasedWriter:
             phasing,
             sample_of_column=self._sample_of_column,
             n_alleles=sites.n_alleles,
-            phase_sets=_edit.name_blocks(phasing.blocks, sites, self._phase_sets_kept(sites)),
             layouts=self._layouts,
-            phase_set_lists=_name_haplotype_blocks(phasing, sites) if self._lists else None,
             prefixes=_prefixes(sites) if self._lists else [],
         )
+        namer = _edit.BlockNamer(sites, len(phasing.blocks), self._phase_sets_kept(sites))
+        lists = _HaplotypeNamer(phasing, sites) if self._lists else None
         for chunk in self._vcf.chunks_of(sites.names):
             count, chosen = len(chunk.positions), self._selection.covers_any(sites.names, chunk.positions)
             if not (len(sites) or self._respells or self._drop_outside or chosen.any()):
                 self._out.write(chunk.text)
                 continue
             first, stop = contig.records.searchsorted((chunk.first_record, chunk.first_record + count)).tolist()
+            names = namer.name(phasing.blocks[:, first:stop], first)
+            editor.take_names(first, names, lists.name(slice(first, stop)) if lists else None)
             site_of_record = np.full(count, -1, np.int64)
             site_of_record[contig.records[first:stop] - chunk.first_record] = np.arange(first, stop)
             for rows in _runs(chosen) if self._drop_outside else [slice(0, count)]:
@@ -104,16 +106,23 @@ def _prefixes(sites: Sites) -> list[bytes]:
     return [by_contig[number] for number in sites.contig_numbers.tolist()]
 
 
-def _name_haplotype_blocks(phasing: Phasing, sites: Sites) -> NDArray[np.int32]:
-    """(copies, samples, sites) where each allele's own phase set begins. Where none is known, it is the block."""
-    names = np.empty((phasing.haplotypes.shape[2], *phasing.blocks.shape), np.int32)
-    for copy, row in enumerate(names):
-        labels = phasing.blocks
-        if phasing.haplotype_blocks is not None:
-            own = phasing.haplotype_blocks[:, :, copy]
-            labels = np.where((own != UNPHASED) & (labels != UNPHASED), own + labels.max(initial=0) + 1, labels)
-        row[:] = _edit.name_blocks(labels, sites, [])
-    return names
+class _HaplotypeNamer:
+    """Where each allele's own phase set begins. Where none is known, it is the block."""
+
+    def __init__(self, phasing: Phasing, sites: Sites) -> None:
+        self._phasing, self._first_free = phasing, phasing.blocks.max(initial=0) + 1
+        self._namers = [_edit.BlockNamer(sites, len(phasing.blocks), []) for _ in range(phasing.haplotypes.shape[2])]
+
+    def name(self, sites: slice) -> NDArray[np.int32]:
+        """(copies, samples, sites) for one stretch after the other."""
+        labels = blocks = self._phasing.blocks[:, sites]
+        names = np.empty((len(self._namers), *blocks.shape), np.int32)
+        for copy, namer in enumerate(self._namers):
+            if self._phasing.haplotype_blocks is not None:
+                own = self._phasing.haplotype_blocks[:, sites, copy]
+                labels = np.where((own != UNPHASED) & (blocks != UNPHASED), own + self._first_free, blocks)
+            names[copy] = namer.name(labels, sites.start)
+        return names
 
 
 def _check_shapes(genotypes: Genotypes, phasing: Phasing) -> None:

@@ -53,7 +53,7 @@ def phase_overlapping(
         account.count("overlapping records", "joined with a neighbour into one site", len(sites.members))
         account.count("calls skipped", "overlapping records name more copies than the ploidy", joined.n_impossible)
         sources = {name: JoinedFragments(sites, source) for name, source in fragments.items()}
-        phasing = joined.split(phase(joined.genotypes, sources))
+        phasing = joined.phased(lambda own: phase(own, sources))
     else:
         phasing = phase(genotypes, fragments)
     reconcile(pairs.take(possible & ~joins & (pairs.covering > 0)), genotypes, phasing, account)
@@ -81,15 +81,13 @@ def _could_be_one_record(pairs: Pairs, genotypes: Genotypes) -> NDArray[np.bool_
     positions = genotypes.sites.positions
     alike: NDArray[np.bool_] = positions[pairs.first] == positions[pairs.second]
     if (table := genotypes.depths) is not None:
-        refs = table.values[:, table.offsets[:-1]]
-        totals = np.add.reduceat(table.values, table.offsets[:-1], axis=1, dtype=np.int32)
-        unknown = (refs[:, pairs.first] < 0) | (refs[:, pairs.second] < 0)
+        ours, theirs = table.take(pairs.first), table.take(pairs.second)
+        our_refs, their_refs = (one.values[:, one.offsets[:-1]] for one in (ours, theirs))
+        unknown = (our_refs < 0) | (their_refs < 0)
         if genotypes.restated is not None:  # their depths may be implied ones
             unknown |= genotypes.restated[:, pairs.first]
-        same = [
-            (unknown | (depths[:, pairs.first] == depths[:, pairs.second])).all(axis=0) for depths in (refs, totals)
-        ]
-        alike &= same[0] | same[1]
+        same_refs, same_totals = our_refs == their_refs, ours.totals() == theirs.totals()
+        alike &= (unknown | same_refs).all(axis=0) | (unknown | same_totals).all(axis=0)
     return alike
 
 
