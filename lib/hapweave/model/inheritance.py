@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hapweave.model.fragments import offsets_of
 from hapweave.model.genotypes import MISSING, Phasing
 from hapweave.model.pedigree import Parents
 from hapweave.model.runs import Runs
@@ -89,6 +90,11 @@ class Gamete:
     def at(self, sites: NDArray[np.int64]) -> GameteColumns:
         return self.columns(self.table.at(sites))
 
+    def crossovers_before(self, sites: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The sum of `crossovers` over all sites before each of these."""
+        totals = offsets_of(self.columns(self.table.values).crossovers * self.table.lengths)
+        return np.interp(sites, self.table.starts, totals).round().astype(np.int64)
+
     def renamed(self, sites: NDArray[np.int64], orders: NDArray[np.int64]) -> Gamete:
         """After the parent's haplotypes were put in these (sites, ploidy) orders."""
         own = self.columns(table := self.table.expanded())
@@ -138,13 +144,13 @@ class StatePosteriors:
 
 @dataclass(frozen=True, eq=False)
 class FamilyMap:
-    """What one family says of a contig's markers. The arrays are over the sites.
+    """What one family says of the markers of a contig, or of a pack. The arrays are over the sites.
 
     crosses: the offspring of each pair of parents.
     reasons: a `Reason`. morgans: the place on the genetic map; NaN for a marker that is not used.
     errors: the share of wrong calls, beyond what PL allows for; NaN where it is not fitted.
     orders: an index into ORDERS.
-    double_reduction: each parent's estimated share. Empty if the family is too small for estimates.
+    double_reduction: by contig, each parent's estimated share. Empty if the family is too small for estimates.
     """
 
     crosses: tuple[tuple[Parents, tuple[str, ...]], ...]
@@ -152,7 +158,7 @@ class FamilyMap:
     morgans: NDArray[np.float64]
     errors: NDArray[np.float32]
     orders: NDArray[np.uint8]
-    double_reduction: dict[str, float]
+    double_reduction: dict[str, dict[str, float]]
     states: tuple[StatePosteriors, ...] = ()
 
     @property

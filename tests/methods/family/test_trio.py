@@ -255,7 +255,7 @@ def test_double_reduction_explains_a_doubled_homologue():
     farm.truth["child0"][:, :2] = farm.truth["dad"][:, :1]
     assert farm.phase(double_reduction=0)["child0"]["phased"] < 0.9
     assert farm.phase()["child0"]["phased"] > 0.97
-    assert farm.result.maps[0].double_reduction == pytest.approx({"dad": 1 / 30, "mum": 0}, abs=0.01)
+    assert farm.result.maps[0].double_reduction["1"] == pytest.approx({"dad": 1 / 30, "mum": 0}, abs=0.01)
     assert farm.phase(double_reduction=0.05)["child0"]["phased"] > 0.97
     assert np.mean(np.diff(farm.result.gametes[0].homologues) == 0) > 0.9
 

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hapweave.errors import InputError
+from hapweave.methods.family.presence import with_calls
 from hapweave.model import Genotypes
 from hapweave.model.pedigree import Parents, Pedigree
 
@@ -84,14 +86,18 @@ class Relatives:
         return [Family(tuple(crosses)) for _, crosses in groups]
 
 
-def relatives_on(genotypes: Genotypes, pedigree: Pedigree, with_reads: Collection[str]) -> Relatives:
-    """Ploidy is read per contig, so what a pedigree allows is too. A haploid offspring is left to itself."""
-    called = genotypes.calls.max(axis=(1, 2), initial=-1) >= 0
-    if genotypes.restated is not None:
-        called |= genotypes.restated.any(axis=1)
-    for table in (genotypes.depths, genotypes.likelihoods):
-        if table is not None:
-            called |= (table.values.max(axis=1, initial=0) > 0) & (genotypes.ploidy > 0)
+def relatives_on(
+    genotypes: Genotypes,
+    pedigree: Pedigree,
+    with_reads: Collection[str],
+    called: NDArray[np.bool_] | None = None,
+    contig: int = 0,
+) -> Relatives:
+    """Ploidy is read per contig, so what a pedigree allows is too. A haploid offspring is left to itself.
+
+    called, contig: in a pack, that contig's row of `with_calls`, and its number.
+    """
+    called = with_calls(genotypes)[contig] if called is None else called
     listed = dict(zip(genotypes.samples, genotypes.ploidy.tolist(), strict=True))
     ploidy = pedigree.ploidy | {name: listed[name] for name in np.array(genotypes.samples, object)[called]}
     parents = {child: pair for child, pair in pedigree.parents.items() if child in listed and ploidy.get(child) != 1}
@@ -104,7 +110,7 @@ def relatives_on(genotypes: Genotypes, pedigree: Pedigree, with_reads: Collectio
     _infer_ploidy(parents, ploidy, listed)
     parents = {child: pair for child, pair in parents.items() if any(pair) and ploidy.get(child)}
     problems = {child: _problem(child, pair, ploidy) for child, pair in parents.items()}
-    place = f"contig {genotypes.sites.contig}"
+    place = f"contig {genotypes.sites.names[contig]}"
     faults = {c: InputError(*p, source=pedigree.source, record=place) for c, p in problems.items() if p}
     return Relatives({child: pair for child, pair in parents.items() if child not in faults}, ploidy, faults)
 

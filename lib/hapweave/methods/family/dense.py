@@ -113,7 +113,7 @@ class DensePhaser:
             reasons=joint.reasons,
             errors=joint.errors,
             orders=np.zeros(self._n, np.uint8),
-            double_reduction=self._double_reduction,
+            double_reduction={members.genotypes.sites.contig: self._double_reduction},
         )
         return linkage, joint
 
@@ -151,15 +151,17 @@ class DensePhaser:
         data = FamilyData.loaded(members.take(sites), family.members, slice(0, len(sites)))
         if not len(data.rows):
             return None
-        analysis = LinkageAnalysis(
-            data, family, replace(self._prior, morgans=self._prior.morgans[sites]), self._account
+        prior, tables = (
+            replace(self._prior, morgans=self._prior.morgans[sites]),
+            FamilyTables.of(data, family, read_sets=False),
         )
+        analysis = LinkageAnalysis(data.members, data.rows, tables, prior, self._account)
         linkage = analysis.run(reorder=False)
         if not len(used := sites[linkage.order]):
             return None
         self._model = replace(self._model, meioses=linkage.model.meioses)
-        tables = analysis.posteriors(np.searchsorted(data.rows, linkage.order), linkage.model, np.arange(len(used)))
-        return _Decoded.of(tables, np.searchsorted((used[1:] + used[:-1]) / 2, np.arange(self._n)))
+        found = analysis.posteriors(np.searchsorted(data.rows, linkage.order), linkage.model, np.arange(len(used)))
+        return _Decoded.of(found, np.searchsorted((used[1:] + used[:-1]) / 2, np.arange(self._n)))
 
     def _most_loci(self, model: InheritanceModel) -> int:
         return int(np.clip(_BIN_BYTES // (4 * count_states(self._family, model.meioses)), _LEAST_BIN, _MOST_BINS))
@@ -243,7 +245,7 @@ class DensePhaser:
             for sibship, posteriors in zip(sibships, decoded.posteriors, strict=True):
                 sibship.take_as_decoded(posteriors, decoded.locus[sites])
                 sibship.switch_cost = switch_cost
-            return tables.evidence_with(sibships, reads)
+            return tables.evidence_with(sibships, model, reads)
 
         ForwardBackward(evidence_of(model, _NO_SWITCH), haplotypes).run(True)
         predicted = [

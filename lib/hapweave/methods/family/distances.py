@@ -12,7 +12,7 @@ from hapweave.account import Account
 from hapweave.methods.family._inheritance_hmm import InheritanceHmm
 from hapweave.methods.family.crosses import Family
 from hapweave.methods.family.evidence import InheritanceModel
-from hapweave.methods.family.members import Members
+from hapweave.methods.family.members import Members, contig_rows
 from hapweave.methods.family.options import USUAL_RATE
 from hapweave.model.genetic_map import GeneticMap
 
@@ -47,9 +47,21 @@ class PriorMap:
 
     @classmethod
     def of(cls, members: Members, genetic_map: GeneticMap | None) -> PriorMap:
-        sites, rate = members.genotypes.sites, members.options.recombination_rate
-        bases = (sites.positions - sites.positions[0]).astype(np.float64)
-        if genetic_map is not None and (mapped := genetic_map.morgans(sites.contig, sites.positions)) is not None:
+        sites = members.genotypes.sites
+        parts = [
+            cls._on(sites.names[number], sites.own_positions[rows], members, genetic_map)
+            for number, rows in contig_rows(sites)
+        ]
+        if not sites.packed:
+            return parts[0]
+        return cls(np.concatenate([one.morgans for one in parts]), fitted=any(one.fitted for one in parts))
+
+    @classmethod
+    def _on(
+        cls, contig: str, positions: NDArray[np.int64], members: Members, genetic_map: GeneticMap | None
+    ) -> PriorMap:
+        bases, rate = (positions - positions[0]).astype(np.float64), members.options.recombination_rate
+        if genetic_map is not None and (mapped := genetic_map.morgans(contig, positions)) is not None:
             mean_rate = max((mapped[-1] - mapped[0]) / max(bases[-1], 1), _PER_BASE)
             return cls(mapped + bases * _LEAST_SHARE * mean_rate, fitted=False)
         if rate is not None or not members.fit_errors:

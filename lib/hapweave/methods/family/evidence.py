@@ -19,6 +19,7 @@ from hapweave.methods.engine.layout import count_dropped
 from hapweave.methods.engine.rules import SearchRules
 from hapweave.methods.family import mendel
 from hapweave.methods.family._inheritance_hmm import InheritanceHmm
+from hapweave.methods.family._offspring_sums import mixture_logs
 from hapweave.methods.family.crosses import Cross, Family
 from hapweave.methods.family.meiosis import Meiosis, meiosis_of, steps_between
 from hapweave.methods.family.members import FamilyData, Members
@@ -65,7 +66,8 @@ class InheritanceModel:
     morgans: (sites,) places on the genetic map.
     muted: (sites,) those whose calls say nothing about inheritance.
     errors: (sites,) the share of wrong calls. multiples: for each cross, each offspring's multiple of that.
-        Both are None where errors are not fitted.
+        Both are None where errors are not fitted. In a pack, the multiples have a row for each site.
+    contigs: (sites,) the number of each one's contig, in a pack.
     """
 
     meioses: Meioses
@@ -73,6 +75,7 @@ class InheritanceModel:
     muted: NDArray[np.bool_]
     errors: NDArray[np.float32] | None = None
     multiples: Sequence[NDArray[np.float32]] | None = None
+    contigs: NDArray[np.int64] | None = None
 
     @classmethod
     def before_fitting(cls, members: Members, family: Family, morgans: NDArray[np.float64]) -> InheritanceModel:
@@ -83,8 +86,22 @@ class InheritanceModel:
         return replace(model, errors=np.full(len(morgans), USUAL_ERRORS, np.float32), multiples=multiples)
 
     def take(self, sites: NDArray[np.int64] | slice) -> InheritanceModel:
-        errors = None if self.errors is None else self.errors[sites]
-        return replace(self, morgans=self.morgans[sites], muted=self.muted[sites], errors=errors)
+        return InheritanceModel(
+            meioses=self.meioses,
+            morgans=self.morgans[sites],
+            muted=self.muted[sites],
+            errors=None if self.errors is None else self.errors[sites],
+            multiples=self.multiples and [one if one.ndim == 1 else one[sites] for one in self.multiples],
+            contigs=None if self.contigs is None else self.contigs[sites],
+        )
+
+    @property
+    def opens(self) -> NDArray[np.bool_]:
+        """(sites,) the first of each contig but the first."""
+        opens = np.zeros(len(self.morgans), np.bool_)
+        if self.contigs is not None:
+            opens[1:] = self.contigs[1:] != self.contigs[:-1]
+        return opens
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,10 +195,11 @@ class FamilyTables:
         return [one.with_errors(model.errors, own) for one, own in zip(self.calls, model.multiples, strict=True)]
 
     def evidence(self, model: InheritanceModel, reads: FamilyReads | None = None, *, likely: bool = False) -> Evidence:
-        return self.evidence_with(self.sibships(model, reads), reads, likely=likely)
+        return self.evidence_with(self.sibships(model, reads), model, reads, likely=likely)
 
     def sibships(self, model: InheritanceModel, reads: FamilyReads | None) -> list[Sibship]:
         steps, sibships = steps_between(model.morgans), []
+        steps[:-1][model.opens[1:]] = -1
         for index, (cross, calls) in enumerate(zip(self.family.crosses, self.emissions(model), strict=True)):
             father, mother = (
                 Parent(self.columns[name].start if name else 0, meiosis)
@@ -191,7 +209,9 @@ class FamilyTables:
             sibships.append(Sibship(father, mother, calls, steps, read_sets, model.muted))
         return sibships
 
-    def evidence_with(self, sibships: list[Sibship], reads: FamilyReads | None, *, likely: bool = False) -> Evidence:
+    def evidence_with(
+        self, sibships: list[Sibship], model: InheritanceModel, reads: FamilyReads | None, *, likely: bool = False
+    ) -> Evidence:
         individuals = [
             Individual(
                 self.columns[name].start,
@@ -202,7 +222,7 @@ class FamilyTables:
             )
             for name, one in (self.likely if likely else self.allowed).items()
         ]
-        return Evidence(individuals, sibships, np.zeros(len(self.n_alleles), np.uint8))
+        return Evidence(individuals, sibships, model.opens.view(np.uint8))
 
     def picks(self, meioses: Meioses, haplotypes: NDArray[np.int8]) -> list[NDArray[np.int32]]:
         return [
@@ -263,15 +283,21 @@ def _offspring_table(data: FamilyData, cross: Cross, kind: int, parents: Sequenc
 def _with_usual_errors(table: Table, members: Members, cross: Cross, kind: int) -> Table:
     if not members.fit_errors:
         return np.maximum(table, _LEAST_LIKELIHOOD)
-    wrong = confusion(cross.ploidy, kind)
-    return table @ ((1 - USUAL_ERRORS) * np.eye(len(wrong), dtype=np.float32) + USUAL_ERRORS * wrong).T
+    mixed: Table = np.einsum("osc,tc->ost", table, _usual_confusion(cross.ploidy, kind))
+    return mixed
+
+
+def _usual_confusion(ploidy: int, kind: int) -> Table:
+    """(true genotypes, called ones)."""
+    wrong = confusion(ploidy, kind)
+    return (1 - USUAL_ERRORS) * np.eye(len(wrong), dtype=np.float32) + USUAL_ERRORS * wrong
 
 
 def _one_sided(data: FamilyData, offspring: Table, cross: Cross, kind: int) -> Table:
     members = data.members
     (parent,), sizes = filter(None, cross.parents), members.gamete_sizes(cross)
     shares = mendel.gamete_shares(members.ploidy[parent], kind, members.options.double_reduction or 0.0)
-    given = data.weights(parent, kind, with_reads=True) @ shares
+    given = np.einsum("sp,pg->sg", data.weights(parent, kind, with_reads=True), shares)
     return mendel.one_sided(offspring, given, mendel.zygotes(sizes if cross.parents[0] else sizes[::-1], kind))
 
 
@@ -305,12 +331,15 @@ def _messages(
     members: Members, cross: Cross, kind: int, offspring: Table, own: Mapping[str, Table]
 ) -> list[tuple[str, Table]]:
     """For each known parent, the log likelihood of the offspring under each of its genotypes."""
-    sizes = members.gamete_sizes(cross)
-    shares = [mendel.gamete_shares(2 * size, kind, members.options.double_reduction or 0.0) for size in sizes]
-    logs = mendel.segregation(_with_usual_errors(offspring, members, cross, kind), shares, mendel.zygotes(sizes, kind))
-    father, mother = cross.parents
-    if logs is None:
+    shares = mendel.offspring_shares(members.gamete_sizes(cross), kind, members.options.double_reduction or 0.0)
+    if shares is None:
         return []
+    chances, (father, mother) = shares.reshape(-1, shares.shape[2]), cross.parents
+    if members.fit_errors:
+        chances = chances @ _usual_confusion(cross.ploidy, kind)
+    else:
+        offspring = np.maximum(offspring, _LEAST_LIKELIHOOD)
+    logs = mixture_logs(offspring, chances).reshape(-1, *shares.shape[:2])
     if father and father == mother:
         return [(father, logs.diagonal(axis1=1, axis2=2))]
     sides = [(father, mother, logs), (mother, father, logs.transpose(0, 2, 1))]

@@ -24,6 +24,7 @@ def fill_from_neighbours(
     """At those of the `sites` that have two alleles and mostly have calls. What is filled stays unphased."""
     assert phasing.certainty is not None
     sites = sites[members.genotypes.sites.n_alleles[sites] == 2]
+    starts, contigs = members.genotypes.sites.contig_starts, members.genotypes.sites.contig_numbers
     for ploidy in {cross.ploidy for cross in family.crosses}:
         samples = np.array([members.sample_of[name] for name in family.offspring if members.ploidy[name] == ploidy])
         for site in sites.tolist():
@@ -31,8 +32,8 @@ def fill_from_neighbours(
             lacking, known = np.flatnonzero((own == MISSING).all(axis=1)), own.min(axis=1) >= 0
             if not len(lacking) or known.sum() < max(POPULATION, len(lacking)):
                 continue
-            first = max(site - _NEIGHBOURS, 0)
-            near = phasing.haplotypes[samples, first : site + _NEIGHBOURS + 1, :ploidy]
+            first, stop = np.clip([site - _NEIGHBOURS, site + _NEIGHBOURS + 1], *starts[contigs[site] :][:2])
+            near = phasing.haplotypes[samples, first:stop, :ploidy]
             classes = np.where((near >= 0).all(axis=2), (near > 0).sum(axis=2), ploidy + 1).T
             classes[site - first] = 0  # in the marker's own place, a neighbour that tells nothing
             chances = _chances(own.sum(axis=1), known, classes, lacking, ploidy)

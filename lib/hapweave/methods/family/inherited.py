@@ -200,7 +200,7 @@ class JointBuilder:
         for name, descent in part.offspring.items():
             assert isinstance(descent, Descent)
             done = self._descents[name]
-            done.append((descent.continuing(done[-1], inner.start) if done else descent).part(inner))
+            done.append((descent.continuing(done[-1], inner.start) if inner.start else descent).part(inner))
 
     def _append_by_alleles(self, part: Joint, window: slice, core: slice) -> None:
         whole, sites = self._whole, np.arange(len(part.groups))

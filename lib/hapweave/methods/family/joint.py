@@ -2,31 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hapweave.account import Account, Advance
+from hapweave.account import Account, Advance, ignore
 from hapweave.methods.engine import windows
 from hapweave.methods.engine._beam_search import search
 from hapweave.methods.engine._blocks import components
+from hapweave.methods.engine._evidence import Evidence
+from hapweave.methods.engine._forward_backward import ForwardBackward
 from hapweave.methods.engine._ibd import IbdDecoder
 from hapweave.methods.engine.estimates import SURE
 from hapweave.methods.engine.solve import refine
 from hapweave.methods.family.crosses import Family
 from hapweave.methods.family.evidence import FamilyReads, FamilyTables, InheritanceModel, Meioses, sides_of
 from hapweave.methods.family.inherited import Joint, JointBuilder
-from hapweave.methods.family.members import FamilyData, Members
+from hapweave.methods.family.members import FamilyData, Members, contig_rows
 from hapweave.methods.likelihoods.paralogs import without_paralogs
-from hapweave.model import Fragments
+from hapweave.model import UNPHASED, Fragments
 from hapweave.parallel import ordered_map
 
 _WINDOW_BYTES = 160 << 20
 _BYTES_FOR_READS = 4096  # a guess, for each member that has any, at each site
 _BYTES_FOR_RESULTS = 100  # of an offspring at each site: its likelihoods, homologues and ratings
-_LEAST_WINDOW = 128  # sites; a smaller one would be mostly margins
+LEAST_WINDOW = 128
+"""Sites. A smaller one would be mostly margins."""
 LEAST_MARGIN = 64
 """Sites on each side of a window, enough to know most offspring's inheritance."""
 _MOST_POSTERIORS = 10_000  # sites of a contig at which every state's chance is kept; QTL tools need far fewer
@@ -57,7 +60,7 @@ def window_size(family: Family, meioses: Meioses, with_reads: int) -> int:
     per_site = (
         _BYTES_FOR_READS * with_reads + 4 * count_states(family, meioses) + _BYTES_FOR_RESULTS * len(family.offspring)
     )
-    return int(np.clip(_WINDOW_BYTES // per_site, _LEAST_WINDOW, windows.WINDOW_SITES))
+    return int(np.clip(_WINDOW_BYTES // per_site, LEAST_WINDOW, windows.WINDOW_SITES))
 
 
 def sites_for_posteriors(n_sites: int, family: Family, meioses: Meioses) -> NDArray[np.bool_]:
@@ -77,7 +80,7 @@ def phase_family(
     account: Account,
     advance: Advance,
 ) -> Joint:
-    """By a beam search, or from a `start`. `wanted` marks sites for state posteriors."""
+    """By a beam search, or from a `start`. `wanted` marks sites for state posteriors. A pack is one window."""
     size = window_size(family, model.meioses, sum(name in members.sources for name in family.members))
     passes = members.options.plan().passes if start is None else 0
 
@@ -93,13 +96,20 @@ def phase_family(
             haplotypes = search(
                 tables.evidence(model.take(rows), reads, likely=True) if firm else evidence, tables.rules
             )
-        estimates = refine(evidence, haplotypes if start is None else start.haplotypes[rows], passes, decoders)
+        else:
+            haplotypes = start.haplotypes[rows]
+        if model.contigs is None:
+            estimates = refine(evidence, haplotypes, passes, decoders)
+        else:
+            _settle(evidence, haplotypes, passes)
+            groups = np.searchsorted(data.contigs, data.contigs).astype(np.int32)
+            estimates = [replace(one, groups=groups) for one in refine(evidence, haplotypes, 0, decoders)]
         for name, estimate in zip(family.parents, estimates, strict=True):
             if (
                 name not in members.sources and name not in members.known
             ):  # a muted site is held by its flips, and a switch shows at the next one
                 estimate.switches[model.muted[rows]] = SURE
-            for (site, a, b), rating in start.far_switches[name].items() if start else ():
+            for (site, a, b), rating in start.far_switches.get(name, {}).items() if start else ():
                 estimate.switches[rows == site, a, b] = estimate.switches[rows == site, b, a] = rating
         if members.options.as_published:
             groups = components(Fragments.concatenate(list(filter(None, map(data.reads, family.members)))), len(rows))
@@ -119,12 +129,57 @@ def phase_family(
         family,
         model.meioses,
         solve,
-        size=size,
+        size=size if model.contigs is None else len(wanted),
         matched=start is not None,
         wanted=wanted,
         account=account,
         advance=advance,
     )
+
+
+def phase_contigs(
+    members: Members,
+    family: Family,
+    model: InheritanceModel,
+    meioses: Mapping[int, Meioses],
+    *,
+    start: Start | None,
+    wanted: NDArray[np.bool_],
+    account: Account,
+) -> Joint:
+    """`phase_family` on a pack, in windows of whole contigs. meioses: by contig, those that are not the model's."""
+    with_reads, cores = sum(name in members.sources for name in family.members), list[tuple[slice, Meioses]]()
+    room = 0
+    for number, rows in contig_rows(members.genotypes.sites):
+        own = meioses.get(number, model.meioses)
+        if cores and own == cores[-1][1] and rows.stop - cores[-1][0].start <= room:
+            cores[-1] = slice(cores[-1][0].start, rows.stop), own
+        else:
+            cores.append((rows, own))
+            room = window_size(family, own, with_reads)
+
+    def work(job: tuple[slice, Meioses]) -> tuple[slice, Joint]:
+        core, own = job
+        taken, begun = members.take(np.arange(core.start, core.stop)), start and Start(start.haplotypes[core], {})
+        there = replace(model.take(core), meioses=own)
+        return core, phase_family(
+            taken, family, there, start=begun, wanted=wanted[core], account=account, advance=ignore
+        )
+
+    builder = JointBuilder(members, family, model.meioses, wanted, matched=True)
+    for core, part in ordered_map(work, cores, members.options.threads):
+        for groups in (part.groups, *(estimate.groups for estimate in part.parents.values())):
+            groups[groups != UNPHASED] += core.start
+        builder.append(part, core, core)
+    return builder.whole()
+
+
+def _settle(evidence: Evidence, haplotypes: NDArray[np.int8], passes: int) -> None:
+    """Pass over a pack until nothing changes, as each of its small contigs would by itself."""
+    hmm = ForwardBackward(evidence, haplotypes)
+    for _ in range(passes):
+        if not hmm.run(True):
+            return
 
 
 def window_data(members: Members, family: Family, core: slice, size: int, account: Account) -> FamilyData:

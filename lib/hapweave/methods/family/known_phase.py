@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hapweave.methods.engine.estimates import PhaseEstimate
-from hapweave.model import UNPHASED, Fragments, Genotypes
+from hapweave.model import UNPHASED, Fragments, Genotypes, Sites
 from hapweave.model.fragments import offsets_of
-from hapweave.model.genotypes import heterozygous
+from hapweave.model.genotypes import heterozygous, last_phased
 
 _SURE_ENOUGH = 0.9  # the chance of an inherited genotype, for it to be passed on
 _LEAST_QUALITY = 13  # a read holds its sites together far more firmly than this PQ does, so a weaker link is cut
@@ -40,10 +40,10 @@ class KnownPhase:
         if genotypes.phase_sets is None or genotypes.phase_sets[sample].max(initial=UNPHASED) == UNPHASED:
             return None
         calls = genotypes.of(sample)
-        blocks = np.where(heterozygous(calls), genotypes.phase_sets[sample], UNPHASED)
+        blocks = np.where(given_phase(genotypes, sample), genotypes.phase_sets[sample], UNPHASED)
         given = genotypes.phase_quality
         quality = np.full(len(calls), -1, np.int8) if given is None else given[sample]
-        return cls(calls, blocks, quality) if (blocks != UNPHASED).sum() > 1 else None
+        return cls(calls, blocks, quality) if (blocks != UNPHASED).any() else None
 
     def take(self, sites: NDArray[np.int64]) -> KnownPhase:
         return KnownPhase(self.haplotypes[sites], self.blocks[sites], self.quality[sites])
@@ -63,21 +63,29 @@ class KnownPhase:
         )
 
 
+def given_phase(genotypes: Genotypes, sample: int) -> NDArray[np.bool_]:
+    """(sites,) the heterozygous calls that came phased, but for one that is alone on its contig."""
+    if genotypes.phase_sets is None:
+        return np.zeros(len(genotypes.sites), np.bool_)
+    phased = heterozygous(genotypes.of(sample)) & (genotypes.phase_sets[sample] != UNPHASED)
+    contigs = genotypes.sites.contig_numbers
+    found: NDArray[np.bool_] = phased & (np.bincount(contigs, phased)[contigs] > 1)
+    return found
+
+
 def orient(
-    haplotypes: NDArray[np.int8], blocks: NDArray[np.int32], inherited: NDArray[np.int8], *, first: bool
+    haplotypes: NDArray[np.int8], blocks: NDArray[np.int32], inherited: NDArray[np.int8], sites: Sites, *, first: bool
 ) -> NDArray[np.int64]:
     """In each block, put the haplotypes most like the `inherited` ones first, or last. Returns each site's order.
 
     A site outside the blocks goes with the block before it.
     """
-    phased = np.flatnonzero(blocks != UNPHASED)
-    orders = np.tile(np.arange(haplotypes.shape[1]), (len(blocks), 1))
-    if not len(phased):
-        return orders
-    labels = blocks[phased[np.maximum(np.searchsorted(phased, np.arange(len(blocks)), "right") - 1, 0)]]
+    orders, leaders = np.tile(np.arange(haplotypes.shape[1]), (len(blocks), 1)), last_phased(blocks, sites)
+    labels = np.where(leaders >= 0, blocks[leaders], UNPHASED)
     by_block = np.argsort(labels, kind="stable")
-    for sites in np.split(by_block, np.flatnonzero(np.diff(labels[by_block])) + 1):
-        inside = sites[blocks[sites] != UNPHASED]
+    for rows in np.split(by_block, np.flatnonzero(np.diff(labels[by_block])) + 1):
+        if not len(inside := rows[blocks[rows] != UNPHASED]):
+            continue
         agreement = (inherited[inside, :, None] == haplotypes[inside, None, :]).sum(axis=0)
         matched = np.empty(len(agreement), np.int64)
         for _ in range(len(agreement)):
@@ -86,5 +94,5 @@ def orient(
         rest = np.setdiff1d(np.arange(haplotypes.shape[1]), matched)
         order = np.concatenate([matched, rest] if first else [rest, matched])
         haplotypes[inside] = haplotypes[inside][:, order]
-        orders[sites] = order
+        orders[rows] = order
     return orders

@@ -28,9 +28,10 @@ from hapweave.methods.family.evidence import FamilyTables, InheritanceModel, inh
 from hapweave.methods.family.joint import LEAST_MARGIN, Start, count_states, window_size
 from hapweave.methods.family.marker_order import MapSegments, Path, find_gaps
 from hapweave.methods.family.meiosis import UNLINKED
-from hapweave.methods.family.members import FamilyData, Members
+from hapweave.methods.family.members import Members
 from hapweave.methods.family.options import MOST_WARNINGS
 from hapweave.methods.family.pairing import MODELLED_PLOIDY, estimate_meioses
+from hapweave.model.fragments import offsets_of
 from hapweave.model.inheritance import ORDERS, Reason
 
 _SWEEP_BYTES = 160 << 20  # of stored backward weights
@@ -44,7 +45,7 @@ _WIDE_GAP = 0.3  # Morgans; real maps seldom have one
 class Linkage:
     """order: the sites that are used, in the order of the genetic map.
 
-    model, start: over those. reasons, errors, orders: over all sites, as in a `FamilyMap`.
+    model, start: over those. reasons, errors, orders, double_reduction: over all sites, as in a `FamilyMap`.
     """
 
     order: NDArray[np.int64]
@@ -53,15 +54,16 @@ class Linkage:
     reasons: NDArray[np.uint8]
     errors: NDArray[np.float32]
     orders: NDArray[np.uint8]
-    double_reduction: dict[str, float]
+    double_reduction: dict[str, dict[str, float]]
 
     @classmethod
     def unfitted(cls, members: Members, family: Family, prior: PriorMap) -> Linkage:
         """All sites, as they come."""
-        n = len(prior.morgans)
+        n, sites = len(prior.morgans), members.genotypes.sites
+        model = InheritanceModel.before_fitting(members, family, prior.morgans)
         return cls(
             order=np.arange(n),
-            model=InheritanceModel.before_fitting(members, family, prior.morgans),
+            model=replace(model, contigs=sites.contig_numbers) if sites.packed else model,
             start=None,
             reasons=np.zeros(n, np.uint8),
             errors=np.full(n, np.nan, np.float32),
@@ -69,25 +71,53 @@ class Linkage:
             double_reduction={},
         )
 
+    @classmethod
+    def of_pack(cls, parts: Sequence[Linkage], contigs: NDArray[np.int64]) -> Linkage:
+        """From those of its contigs, with the meioses of the first. contigs: (sites,) the number of each one's."""
+        firsts, models = offsets_of(np.array([len(one.reasons) for one in parts])), [one.model for one in parts]
+        order = np.concatenate([first + one.order for first, one in zip(firsts, parts, strict=False)])
+        sizes, multiples = [len(one.order) for one in parts], zip(*(one.multiples or () for one in models), strict=True)
+        model = InheritanceModel(
+            meioses=models[0].meioses,
+            morgans=np.concatenate([one.morgans for one in models]),
+            muted=np.concatenate([one.muted for one in models]),
+            errors=np.concatenate([one.errors for one in models if one.errors is not None]),
+            multiples=[np.repeat(own, sizes, axis=0) for own in multiples],
+            contigs=contigs[order],
+        )
+        return cls(
+            order=order,
+            model=model,
+            start=Start(np.concatenate([one.start.haplotypes for one in parts if one.start is not None]), {}),
+            reasons=np.concatenate([one.reasons for one in parts]),
+            errors=np.concatenate([one.errors for one in parts]),
+            orders=np.concatenate([one.orders for one in parts]),
+            double_reduction={
+                contig: shares for one in parts for contig, shares in one.double_reduction.items() if shares
+            },
+        )
+
     def without_markers(self, reason: Reason) -> Linkage:
         return replace(self, order=self.order[:0], reasons=np.full_like(self.reasons, reason))
 
 
 class LinkageAnalysis:
-    """Its arrays are over the rows of a `FamilyData`, and `order` lists those along the map as it stands."""
+    """Its arrays and its `tables` are over some `rows` of the sites, and `order` lists those along the map so far."""
 
-    def __init__(self, data: FamilyData, family: Family, prior: PriorMap, account: Account) -> None:
-        self._data, self._members, self._family, self._account = data, data.members, family, account
-        self._tables, self._prior_map = FamilyTables.of(data, family, read_sets=False), prior
-        self._positions = self._members.genotypes.sites.positions[data.rows]
+    def __init__(
+        self, members: Members, rows: NDArray[np.int64], tables: FamilyTables, prior: PriorMap, account: Account
+    ) -> None:
+        self._members, self._rows, self._tables, self._prior_map, self._account = members, rows, tables, prior, account
+        self._family = family = tables.family
+        self._positions = self._members.genotypes.sites.positions[rows]
         self._intervals = len(family.offspring) >= MAPPING_POPULATION and not prior.short
-        self._prior, self._haplotypes = prior.morgans[data.rows], self._tables.unphased.copy()
-        self._model = InheritanceModel.before_fitting(self._members, family, prior.first_guess()[data.rows])
-        dosages, n = screening.Dosages.of(self._tables.calls), len(data.rows)
+        self._prior, self._haplotypes = prior.morgans[rows], self._tables.unphased.copy()
+        self._model = InheritanceModel.before_fitting(self._members, family, prior.first_guess()[rows])
+        dosages, n = screening.Dosages.of(self._tables.calls), len(rows)
         # The data and not the reference say where to begin, so a mirrored contig gets the very same answer.
         marks = np.abs(np.hstack(dosages.deviations)).sum(axis=1).round(2).tolist()
         self._order, self._dosages = np.arange(n)[:: 1 if marks <= marks[::-1] else -1], dosages
-        distorted = screening.distorted(self._members, family, data.rows)
+        distorted = screening.distorted(self._members, family, rows)
         self._silent = distorted & ~dosages.segregating  # it would put all offspring into the same few states
         self._silent[self._order] |= self._repeats(self._order)
         self._missing = dosages.too_many_missing() & (not any(name in self._members.sources for name in family.parents))
@@ -219,7 +249,7 @@ class LinkageAnalysis:
         fit, back = screening.fit_markers(self._tables.take(order).calls, predicted, model.multiples), np.argsort(order)
         self._model, self._linked = replace(model, errors=fit.errors[back], multiples=fit.multiples), fit.linked[back]
         found = {name: self._haplotypes[:, columns] for name, columns in self._tables.columns.items()}
-        beyond = screening.beyond_mending(self._members, self._family, self._data.rows, found, self._linked)
+        beyond = screening.beyond_mending(self._members, self._family, self._rows, found, self._linked)
         self._set_aside(fit.too_high[back] | beyond)
 
     def _fit_meioses(self) -> dict[str, float]:
@@ -346,7 +376,7 @@ class LinkageAnalysis:
         return found
 
     def _result(self, double_reduction: dict[str, float]) -> Linkage:
-        sites, used = self._data.rows, self._used()
+        sites, used = self._rows, self._used()
         if 2 * (np.diff(used) < 0).sum() >= len(used):
             used = used[::-1]
         model, n = self._model.take(used), len(self._members.genotypes.sites)
@@ -363,7 +393,7 @@ class LinkageAnalysis:
             reasons=reasons,
             errors=errors,
             orders=orders,
-            double_reduction=double_reduction,
+            double_reduction={self._members.genotypes.sites.contig: double_reduction},
         )
 
 

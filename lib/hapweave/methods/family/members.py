@@ -19,7 +19,6 @@ from hapweave.methods.family.options import TrioOptions
 from hapweave.methods.likelihoods.genotypes import genotype_weights, possible_genotypes
 from hapweave.methods.likelihoods.sites import SiteEvidence, Table
 from hapweave.model import MISSING, Fragments, FragmentSource, Genotypes, Sites, SiteTable
-from hapweave.model.fragments import offsets_of
 
 _TRUSTED_CALLS = 1.5  # a power: without regenotyping, a call is doubted only if the family leaves no other way
 _CLEAR = 0.7  # the chance of a genotype for it to stand in for a call; some 20 reads give a tetraploid's as much
@@ -65,6 +64,11 @@ class Members:
             return self.genotypes.calls[self.sample_of[name], sites, : self.ploidy[name]]
         return np.full((len(self.genotypes.sites.positions[sites]), self.ploidy[name]), MISSING, np.int8)
 
+    def offspring_calls(self, cross: Cross, sites: NDArray[np.int64]) -> NDArray[np.int8]:
+        """(offspring, sites, ploidy)."""
+        samples = np.array([self.sample_of[name] for name in cross.offspring])
+        return self.genotypes.calls[samples[:, None], sites, : cross.ploidy]
+
     def only(self, names: Sequence[str]) -> Members:
         """With the genotypes of just these samples."""
         samples = [self.sample_of[name] for name in names]
@@ -86,12 +90,24 @@ class Members:
             genotypes=take_sites(self.genotypes, sites),
             sources={name: _Renumbered(source, sites) for name, source in self.sources.items()},
             known={name: tuple(one.take(sites) for one in phases) for name, phases in self.known.items()},
+            as_parents={name: _estimate_at(one, sites) for name, one in self.as_parents.items()},
         )
 
     def gamete_sizes(self, cross: Cross) -> tuple[int, int]:
         """An unknown parent gives what the other does not."""
         father, mother = (self.ploidy[parent] // 2 if parent else 0 for parent in cross.parents)
         return father or cross.ploidy - mother, mother or cross.ploidy - father
+
+
+def _estimate_at(estimate: PhaseEstimate, sites: NDArray[np.int64]) -> PhaseEstimate:
+    return PhaseEstimate(*(getattr(estimate, one.name)[sites] for one in fields(estimate)))
+
+
+def contig_rows(sites: Sites) -> list[tuple[int, slice]]:
+    """The number and the sites of each contig that has any."""
+    starts = sites.contig_starts
+    numbers = np.flatnonzero(starts[1:] > starts[:-1])
+    return list(zip(numbers.tolist(), map(slice, starts[numbers].tolist(), starts[numbers + 1].tolist()), strict=True))
 
 
 def with_clear_calls(genotypes: Genotypes) -> Genotypes:
@@ -117,10 +133,7 @@ def take_sites(genotypes: Genotypes, sites: NDArray[np.int64]) -> Genotypes:
     for name in (one.name for one in fields(genotypes)):
         table = getattr(genotypes, name)
         if isinstance(table, SiteTable):
-            widths = np.diff(table.offsets)[sites]
-            offsets = offsets_of(widths)
-            columns = np.repeat(table.offsets[sites] - offsets[:-1], widths) + np.arange(offsets[-1])
-            taken[name] = SiteTable(offsets, table.values.take(columns, axis=1))
+            taken[name] = table.take(sites)
         elif isinstance(table, np.ndarray) and table.ndim > 1:
             taken[name] = table.take(sites, axis=1)
     alleles = [old.alleles[site] for site in sites.tolist()]
@@ -160,6 +173,7 @@ class FamilyData:
     A site is left out if it has more alleles than the family's tables can hold, or if no member has data there.
 
     rows: the sites that are kept, counted within `sites`. kinds: for each number of alleles, its places in `rows`.
+    n_alleles, contigs: over the rows.
     """
 
     def __init__(
@@ -179,7 +193,7 @@ class FamilyData:
         for name, evidence in self._evidence.items():
             told |= evidence.stated | (evidence.depth > 0) | (members.calls(name, sites)[:, 0] >= 0)
         self.rows = np.flatnonzero(np.isin(n_alleles, counts) & told)
-        self.n_alleles = n_alleles[self.rows]
+        self.n_alleles, self.contigs = n_alleles[self.rows], members.genotypes.sites.contig_numbers[sites][self.rows]
         self.kinds = {count: np.flatnonzero(self.n_alleles == count) for count in np.unique(self.n_alleles).tolist()}
 
     @classmethod

@@ -13,7 +13,6 @@ from hapweave.methods.likelihoods.sites import Table
 
 _LARGEST_TABLE = 1 << 20  # genotypes of father x mother x offspring; past it, a site's segregation is not looked at
 _EM_ROUNDS = 12  # allele frequencies of two to four classes have settled by then
-_CELLS_AT_ONCE = 1 << 21  # 8 MB of floats
 
 
 def numbered(ploidy: int, n_alleles: int, genotypes: NDArray[np.int8]) -> NDArray[np.int64]:
@@ -70,18 +69,12 @@ def one_sided(offspring: Table, given: Table, made: NDArray[np.int64]) -> Table:
     return table
 
 
-def segregation(
-    offspring: Table, shares: list[NDArray[np.float32]], made: NDArray[np.int64]
-) -> NDArray[np.float32] | None:
-    """(sites, father's genotypes, mother's) the log likelihood of (offspring, sites, genotypes); None if too large."""
-    n_offspring, n_sites, n_genotypes = offspring.shape
-    shape = (len(shares[0]), len(shares[1]))
-    if shape[0] * shape[1] * n_genotypes > _LARGEST_TABLE:
+@lru_cache(maxsize=64)
+def offspring_shares(sizes: tuple[int, int], n_alleles: int, double_reduction: float) -> NDArray[np.float32] | None:
+    """(father's genotypes, mother's, offspring's) the chance of each of the last; None if that is too large a table."""
+    fathers, mothers = (gamete_shares(2 * size, n_alleles, double_reduction) for size in sizes)
+    n_genotypes = len(possible_genotypes(sum(sizes), n_alleles))
+    if len(fathers) * len(mothers) * n_genotypes > _LARGEST_TABLE:
         return None
-    chances = np.einsum("fa,mb,abc->cfm", *shares, made[..., None] == np.arange(n_genotypes), optimize=True)
-    chances = chances.reshape(n_genotypes, -1).astype(np.float32)
-    logs, step = np.empty((n_sites, *shape), np.float32), max(1, _CELLS_AT_ONCE // (n_offspring * chances.shape[1]))
-    for start in range(0, n_sites, step):
-        part = np.log(offspring[:, start : start + step] @ chances + 1e-9).sum(axis=0)
-        logs[start : start + step] = part.reshape(-1, *shape)
-    return logs
+    made = zygotes(sizes, n_alleles)[..., None] == np.arange(n_genotypes)
+    return np.ascontiguousarray(np.einsum("fa,mb,abc->fmc", fathers, mothers, made, optimize=True), np.float32)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hapweave.methods.engine.allowed import listable
+from hapweave.methods.family._offspring_sums import mixed, site_sums
 from hapweave.methods.likelihoods.genotypes import allele_counts, possible_genotypes
 from hapweave.methods.likelihoods.sites import Table
 from hapweave.model.fragments import offsets_of
@@ -109,22 +110,15 @@ class OffspringCalls:
     def with_errors(self, sites: NDArray[np.float32], offspring: NDArray[np.float32]) -> OffspringCalls:
         """Given each site's error rate and each offspring's multiple of it."""
         assert self.if_wrong is not None
-        rates = error_rates(sites, np.pad(offspring, (0, self.likelihoods.shape[1] - self.count)))
-        mixed = self.if_wrong - self.likelihoods
-        mixed *= np.repeat(rates, np.diff(self.starts), axis=0)
-        mixed += self.likelihoods
-        return replace(self, likelihoods=mixed, if_wrong=None)
+        likelihoods = mixed(self.likelihoods, self.if_wrong, self.starts, error_rates(sites, offspring))
+        return replace(self, likelihoods=likelihoods, if_wrong=None)
 
-    def by_site(self, table: NDArray[np.float32], combine: np.ufunc = np.add) -> NDArray[np.float32]:
-        """(sites, offspring) the sum over each site's rows, of a table that is shaped as `likelihoods`."""
-        widths, found = np.diff(self.starts), table[self.starts[:-1]]
-        for row in range(1, int(widths.max())):
-            if widths.min() > row:
-                combine(found, table[self.starts[:-1] + row], out=found)
-            else:
-                wide = np.flatnonzero(widths > row)
-                found[wide] = combine(found[wide], table[self.starts[wide] + row])
-        return found[:, : self.count]
+    def expected(self, table: NDArray[np.float32], chances: NDArray[np.float32]) -> NDArray[np.float32]:
+        """(sites, offspring) the sum over each site's rows of `table` times `chances`.
+
+        Both are shaped as `likelihoods`, or the chances are one column for all offspring.
+        """
+        return site_sums(table, chances, self.starts)[:, : self.count]
 
     def picks(self, fathers: NDArray[np.int8], mothers: NDArray[np.int8]) -> NDArray[np.int32]:
         """(sites, states) each state's row, from the (sites, gametes, copies) alleles of each parent's gametes."""
@@ -136,6 +130,7 @@ class OffspringCalls:
         """(sites, offspring) expected copies of the ALT alleles; NaN where an offspring has no data."""
         alts = (possible_genotypes(self.ploidy, int(self.n_alleles.max())) > 0).sum(axis=1).astype(np.float32)
         genotype = np.arange(self.starts[-1]) - np.repeat(self.starts[:-1], np.diff(self.starts))
-        totals = self.by_site(self.likelihoods)
-        flat = totals > 0.999 * np.diff(self.starts)[:, None] * self.by_site(self.likelihoods, np.maximum)
-        return np.where(flat, np.float32("nan"), self.by_site(self.likelihoods * alts[genotype, None]) / totals)
+        totals = self.expected(self.likelihoods, np.ones((len(genotype), 1), np.float32))
+        best = np.maximum.reduceat(self.likelihoods, self.starts[:-1])[:, : self.count]
+        flat = totals > 0.999 * np.diff(self.starts)[:, None] * best
+        return np.where(flat, np.float32("nan"), self.expected(self.likelihoods, alts[genotype, None]) / totals)

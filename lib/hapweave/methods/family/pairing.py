@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -103,29 +102,29 @@ class Pairing:
         return max(1 - 4 * together, 0.0)
 
 
-def pairings(gametes: tuple[Gamete, ...], comparable: dict[str, NDArray[np.bool_]]) -> Iterator[Pairing]:
-    """For each parent in `comparable`, which marks the sites over which its homologues keep their numbers."""
-    by_parent: dict[str, list[Gamete]] = defaultdict(list)
-    for gamete in gametes:
-        by_parent[gamete.parent].append(gamete)
-    for parent, inside in comparable.items():
-        if not (own := by_parent[parent]):
-            continue
-        meiosis, sites = meiosis_of(2 * own[0].size), np.flatnonzero(inside & (own[0].homologues[:, 0] >= 0))
-        sites = sites[:: len(sites) // _SITES_LOOKED_AT + 1]
-        counts = np.zeros(len(meiosis.prior))
-        for gamete in own:
-            there = gamete.at(sites)
-            sure = there.homologues[there.percent >= _SURE_GAMETE]
-            sure = sure[(np.diff(sure, axis=1) != 0).all(axis=1)]
-            counts += np.bincount(meiosis.numbers(sure), minlength=len(counts)) / max(len(sure), 1)
-        if counts.any():
+def pairings(gametes: Sequence[Gamete], contigs: Mapping[int, tuple[slice, NDArray[np.bool_]]]) -> dict[int, Pairing]:
+    """Of one parent's gametes. contigs: by number, its sites and which of them have the homologues numbered alike."""
+    first, meiosis, found = gametes[0], meiosis_of(2 * gametes[0].size), {}
+    known, looked_at = first.homologues[:, 0] >= 0, []
+    for rows, comparable in contigs.values():
+        sites = rows.start + np.flatnonzero(comparable & known[rows])
+        looked_at.append(sites[:: len(sites) // _SITES_LOOKED_AT + 1])
+    sites, ends = np.concatenate(looked_at), np.array([[rows.start, rows.stop] for rows, _ in contigs.values()])
+    there = first.columns(np.concatenate([gamete.table.at(sites) for gamete in gametes]))
+    sure = (there.percent >= _SURE_GAMETE) & (np.diff(there.homologues, axis=1) != 0).all(axis=1)
+    numbers = np.where(sure, meiosis.numbers(there.homologues), -1).reshape(len(gametes), len(sites))
+    crossovers = np.diff([gamete.crossovers_before(ends) for gamete in gametes]).mean(axis=0)[:, 0].tolist()
+    parts = np.split(numbers, np.cumsum([len(one) for one in looked_at])[:-1], axis=1)
+    for contig, own, crossed in zip(contigs, parts, crossovers, strict=True):
+        seen = (own[:, :, None] == np.arange(len(meiosis.prior))).sum(axis=1)
+        if (counts := (seen / np.maximum(seen.sum(axis=1, keepdims=True), 1)).sum(axis=0)).any():
             shares = (meiosis.copies.T * counts) @ meiosis.copies / counts.sum()
-            yield Pairing(
-                parent=parent,
+            found[contig] = Pairing(
+                parent=first.parent,
                 ploidy=meiosis.ploidy,
-                gametes=len(own),
+                gametes=len(gametes),
                 together={pair: float(shares[pair]) for pair in combinations(range(meiosis.ploidy), 2)},
                 preferential=_preference(counts) is not None,
-                crossovers=float(np.mean([gamete.crossovers.sum() for gamete in own])),
+                crossovers=crossed,
             )
+    return found

@@ -7,17 +7,18 @@ regressed on the expected copies at anchors along every contig, as a trait is in
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hapweave.methods.family.members import contig_rows
 from hapweave.methods.family.options import POPULATION
 from hapweave.methods.family.screening import chi_squared_tail
 from hapweave.model import Genotypes
-from hapweave.model.inheritance import FamilyPhasing, Reason
+from hapweave.model.inheritance import FamilyPhasing, Gamete, Reason
 
 _ANCHOR_SPACING = 0.01  # Morgans
 _LEAST_MARKERS = 5  # of a contig, for it to tell enough homologues apart
@@ -60,20 +61,16 @@ class MarkerPlacer:
         stray = np.zeros(len(sites), np.bool_)
         for one in phasing.maps:
             stray |= (one.reasons != Reason.USED) & (one.reasons != Reason.NOT_IN_THE_TABLES)
-            used, crosses = np.flatnonzero(~np.isnan(one.morgans)), [c for _, c in one.crosses if len(c) >= POPULATION]
-            if len(used) >= _LEAST_MARKERS and crosses:
-                at = used[np.unique(one.morgans[used] // _ANCHOR_SPACING, return_index=True)[1]]
-                bases = {
-                    names: _basis(
-                        np.stack([np.hstack([own.at(at).copies for own in gametes[name]]) for name in names], axis=1)
-                    )
-                    for names in crosses
-                }
-                self._anchors.append(_Anchors(sites.contig, sites.positions[at], one.morgans[at], bases))
+            crosses = [names for _, names in one.crosses if len(names) >= POPULATION]
+            for number, rows in contig_rows(sites) if crosses else ():
+                if len(used := rows.start + np.flatnonzero(~np.isnan(one.morgans[rows]))) >= _LEAST_MARKERS:
+                    at = used[np.unique(one.morgans[used] // _ANCHOR_SPACING, return_index=True)[1]]
+                    bases = {names: _basis(_copies(gametes, names, at)) for names in crosses}
+                    self._anchors.append(_Anchors(sites.names[number], sites.own_positions[at], one.morgans[at], bases))
         calls = genotypes.calls[:, stray]
         whole = (calls >= 0).sum(axis=2) == np.maximum(genotypes.ploidy, 1)[:, None]
         self._dosages.append(np.where(whole, (calls > 0).sum(axis=2), -1).T.astype(np.int8))
-        self._strays += [(sites.contig, site) for site in np.flatnonzero(stray).tolist()]
+        self._strays += [(sites.names[sites.contig_numbers[site]], site) for site in np.flatnonzero(stray).tolist()]
 
     def places(self) -> dict[tuple[str, int], Place]:
         """By contig and site, for those that link somewhere."""
@@ -104,6 +101,13 @@ class MarkerPlacer:
             explained = np.stack([np.square(own @ basis).sum(axis=1) for basis in bases], axis=1)
             size = np.maximum(known.sum(axis=1, keepdims=True) - 2 - freedom / 2, 0)  # Bartlett's correction
             yield -size * np.log1p(-np.minimum(explained, _MOST_EXPLAINED)), freedom
+
+
+def _copies(
+    gametes: Mapping[str, Sequence[Gamete]], names: Sequence[str], sites: NDArray[np.int64]
+) -> NDArray[np.uint8]:
+    """(sites, offspring, both parents' homologues)."""
+    return np.stack([np.hstack([own.at(sites).copies for own in gametes[name]]) for name in names], axis=1)
 
 
 def _basis(copies: NDArray[np.uint8]) -> NDArray[np.float32]:

@@ -19,7 +19,7 @@ from hapweave.methods.family.linkage import Linkage
 from hapweave.methods.family.members import Members
 from hapweave.model import ABSENT, MISSING, UNPHASED, Phasing
 from hapweave.model.fragments import offsets_of
-from hapweave.model.genotypes import heterozygous
+from hapweave.model.genotypes import heterozygous, same_genotypes
 from hapweave.model.inheritance import FamilyMap, Gamete, Reason
 from hapweave.model.runs import Runs
 
@@ -42,8 +42,10 @@ def enter(joint: Joint, linkage: Linkage, members: Members, family: Family, phas
     if members.options.regenotype and members.fit_errors:
         judged = aside[~np.isnan(linkage.errors[aside])]
         fill_from_neighbours(members, family, judged, phasing, _SURE_ENOUGH_TO_CHANGE)
-    restated = members.genotypes.restated
-    if len(aside) and restated is not None and restated[samples][:, aside].any():
+    if (restated := members.genotypes.restated) is None:
+        return
+    contigs = members.genotypes.sites.contig_numbers[aside]
+    if len(aside := aside[np.isin(contigs, contigs[restated[:, aside][samples].any(axis=0)])]):
         # There is no call to keep at this ploidy, so each member's own data give one.
         apart = replace(members.only(names).take(aside), known={}, options=replace(members.options, regenotype=False))
         called = Phasing.unphased(apart.genotypes, certainty=True)
@@ -82,7 +84,7 @@ def _copy(source: Phasing, rows: list[int], target: Phasing, samples: list[int],
 
 def _enter(joint: Joint, linkage: Linkage, members: Members, phasing: Phasing, account: Account) -> None:
     """An offspring with an unknown parent is finished by its own reads."""
-    partial, errors = {}, linkage.model.errors
+    partial, errors, used = {}, linkage.model.errors, linkage.reasons[linkage.order] == Reason.USED
     for name in (name for name in joint.offspring | joint.parents if name in members.sample_of):
         estimate = joint.parents.get(name) or joint.inherited(name)
         if estimate.haplotypes.shape[1] < members.ploidy[name]:
@@ -91,7 +93,7 @@ def _enter(joint: Joint, linkage: Linkage, members: Members, phasing: Phasing, a
         if errors is not None and name not in joint.parents:
             # What passes for an error may be the plant's own, as a null allele is.
             estimate.certainty[:] *= 1 - errors
-        changed = _write(estimate, members, name, linkage.reasons[linkage.order] == Reason.USED, phasing, account)
+        changed = _write(estimate, members, name, used, phasing, account)
         if name in joint.parents:
             _warn_of_changes(members, name, changed, account)
     phase_alone(replace(members, known=partial), partial, phasing, account)
@@ -100,20 +102,26 @@ def _enter(joint: Joint, linkage: Linkage, members: Members, phasing: Phasing, a
         if name in partial or name in joint.parents:
             sample, first = members.sample_of[name], (name, "father") in joint.gametes
             haplotypes = phasing.haplotypes[sample, :, : members.ploidy[name]]
-            orders = orient(haplotypes, phasing.blocks[sample], joint.inherited(name).haplotypes, first=first)
+            orders = orient(
+                haplotypes,
+                phasing.blocks[sample],
+                joint.inherited(name).haplotypes,
+                members.genotypes.sites,
+                first=first,
+            )
             joint.rename_homologues(name, np.arange(len(orders)), orders)
 
 
 def _write(
     estimate: PhaseEstimate, members: Members, name: str, used: NDArray[np.bool_], phasing: Phasing, account: Account
-) -> int:
+) -> NDArray[np.bool_]:
     """The family may doubt a call. Unless it may be changed, such a call stays as it is, and unphased.
 
-    Returns how many calls the family contradicts.
+    Returns the calls that the family contradicts.
     """
     sample, calls, restated = members.sample_of[name], members.calls(name), members.genotypes.restated
     reached = (estimate.groups != UNPHASED) & (calls[:, 0] != ABSENT) & ~np.isnan(estimate.certainty)
-    agrees = (np.sort(calls, axis=1) == np.sort(estimate.haplotypes, axis=1)).all(axis=1)
+    agrees = same_genotypes(calls, estimate.haplotypes)
     settled = agrees | (members.options.regenotype & (estimate.certainty >= _SURE_ENOUGH_TO_CHANGE))
     if restated is not None:
         settled |= restated[sample] & (estimate.certainty >= _SURE_ENOUGH_TO_RESTATE)
@@ -123,16 +131,20 @@ def _write(
         "calls left unphased", "too many alleles for a family", (varied & (estimate.groups == UNPHASED)).sum()
     )
     estimate.write(phasing, sample, members.options.plan().min_quality, reached & settled)
-    return int((reached & ~agrees & (calls[:, -1] >= 0) & (calls[:, 0] >= 0)).sum())
+    contradicted: NDArray[np.bool_] = reached & ~agrees & (calls[:, -1] >= 0) & (calls[:, 0] >= 0)
+    return contradicted
 
 
-def _warn_of_changes(members: Members, parent: str, changed: int, account: Account) -> None:
-    called = int((members.calls(parent) >= 0).all(axis=1).sum())
-    account.count("parents' calls", "changed" if members.options.regenotype else "contradicted", changed)
-    if changed >= max(_MANY_CHANGES * called, _ENOUGH_CHANGES):
+def _warn_of_changes(members: Members, parent: str, contradicted: NDArray[np.bool_], account: Account) -> None:
+    sites, regenotype = members.genotypes.sites, members.options.regenotype
+    called, changed = (
+        np.bincount(sites.contig_numbers, marked) for marked in ((members.calls(parent) >= 0).all(axis=1), contradicted)
+    )
+    account.count("parents' calls", "changed" if regenotype else "contradicted", changed.sum())
+    for contig in np.flatnonzero(changed >= np.maximum(_MANY_CHANGES * called, _ENOUGH_CHANGES))[:1].tolist():
         account.warn(
-            f"the family {'changes' if members.options.regenotype else 'contradicts'} {changed / called:.0%} of the "
-            f"calls of the parent {parent!r} on {members.genotypes.sites.contig}; check its identity and depth",
+            f"the family {'changes' if regenotype else 'contradicts'} {changed[contig] / called[contig]:.0%} of the "
+            f"calls of the parent {parent!r} on {sites.names[contig]}; check its identity and depth",
             once=f"changes of {parent}",
         )
 
@@ -157,7 +169,8 @@ def whole_gametes(joint: Joint, linkage: Linkage) -> Iterator[Gamete]:
 def map_of(joint: Joint, linkage: Linkage, family: Family) -> FamilyMap:
     morgans = np.full(len(linkage.reasons), np.nan)
     if joint.parents:
-        morgans[linkage.order] = linkage.model.morgans - linkage.model.morgans[0]
+        places, opens = linkage.model.morgans, linkage.model.opens
+        morgans[linkage.order] = places - places[np.maximum.accumulate(opens * np.arange(len(opens)))]
     morgans[linkage.reasons != Reason.USED] = np.nan
     states = []
     for one in joint.states:

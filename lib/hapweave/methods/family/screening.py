@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, reduce
 from math import erfc
 
 import numpy as np
@@ -11,12 +12,14 @@ from numpy.typing import NDArray
 
 from hapweave.methods.engine._blocks import components
 from hapweave.methods.family import mendel
+from hapweave.methods.family._offspring_sums import rate_logs
 from hapweave.methods.family.crosses import Family
 from hapweave.methods.family.members import Members
 from hapweave.methods.family.offspring_calls import OffspringCalls, confusion, error_rates
 from hapweave.methods.family.options import POPULATION
 from hapweave.model import Fragments
 from hapweave.model.inheritance import Reason
+from hapweave.model.pedigree import Parents
 
 _RATES = np.array([0.001, 0.005, 0.015, 0.035, 0.07, 0.12, 0.2, 0.32, 0.5, 0.7], np.float32)  # the error rates tried
 _LEAST_PRIOR = 0.002  # of each rate, so that a first bad marker among clean ones is not explained away
@@ -125,12 +128,12 @@ def fit_markers(
     def fits(chances: Sequence[NDArray[np.float32]]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """(sites, offspring) the likelihood if the call is right, and what it gains if the call is wrong."""
         pairs = list(zip(calls, chances, strict=True))
-        right = np.hstack([one.by_site(table * one.likelihoods) for one, table in pairs]) + np.float32(1e-12)
-        wrong = [one.by_site(table * one.if_wrong) for one, table in pairs if one.if_wrong is not None]
+        right = np.hstack([one.expected(one.likelihoods, table) for one, table in pairs]) + np.float32(1e-12)
+        wrong = [one.expected(one.if_wrong, table) for one, table in pairs if one.if_wrong is not None]
         return right, np.hstack(wrong) - right
 
     (right, gain), multiple = fits(predicted), np.concatenate(multiples)
-    logs = np.column_stack([np.log(right + gain * rates).sum(axis=1) for rates in error_rates(_RATES, multiple)])
+    logs = rate_logs(right, gain, error_rates(_RATES, multiple))
     weights, prior = np.exp(logs - logs.max(axis=1, keepdims=True)), np.full(len(_RATES), 1 / len(_RATES))
     for _ in range(20):
         posterior = weights * prior / (weights @ prior)[:, None]
@@ -186,22 +189,21 @@ class Segregation:
 
 
 def segregation(
-    calls: dict[str, NDArray[np.int8]], crosses: Sequence[tuple[tuple[str | None, str | None], Sequence[str]]]
+    parents: Mapping[str, NDArray[np.int8]], crosses: Sequence[tuple[Parents, NDArray[np.int8]]]
 ) -> Segregation:
-    """calls: each member's (sites, ploidy). crosses: the offspring of each pair of parents."""
-    dosages = {name: np.where((one >= 0).all(axis=1), (one > 0).sum(axis=1), -1) for name, one in calls.items()}
-    n, highest = len(next(iter(calls.values()))), max(calls[name].shape[1] for _, names in crosses for name in names)
+    """parents: the (sites, ploidy) calls of those that have any. crosses: each with its (offspring, sites, ploidy)."""
+    dosages = {name: _dosages(one) for name, one in parents.items()}
+    n, highest = crosses[0][1].shape[1], max(calls.shape[2] for _, calls in crosses)
     counts, (statistic, freedom, impossible) = np.zeros((n, highest + 1), np.int64), np.zeros((3, n))
-    for (father, mother), names in crosses:
-        ploidy = calls[names[0]].shape[1]
-        table = np.stack([dosages[name] for name in names], axis=1).astype(np.int8)
-        seen = np.stack([(table == dosage).sum(axis=1) for dosage in range(ploidy + 1)], axis=1)
+    for (father, mother), calls in crosses:
+        ploidy, table = calls.shape[2], _dosages(calls)
+        seen = np.stack([(table == dosage).sum(axis=0) for dosage in range(ploidy + 1)], axis=1)
         counts[:, : ploidy + 1] += seen
-        if father not in calls or mother not in calls:
+        if father not in parents or mother not in parents:
             continue
         assert father and mother
         seen *= ((dosages[father] >= 0) & (dosages[mother] >= 0))[:, None]
-        shares = _mendelian(calls[father].shape[1], calls[mother].shape[1])[dosages[father], dosages[mother]]
+        shares = _mendelian(parents[father].shape[1], parents[mother].shape[1])[dosages[father], dosages[mother]]
         expected = seen.sum(axis=1, keepdims=True) * (
             (1 - _MISCALLED) * shares + _MISCALLED * shares @ confusion(ploidy, 2)
         )
@@ -213,6 +215,14 @@ def segregation(
     return Segregation(counts=counts, p=p, impossible=impossible / called, distortion=statistic / 2 / called)
 
 
+def _dosages(calls: NDArray[np.int8]) -> NDArray[np.int8]:
+    """The copies of ALT alleles in (..., ploidy) calls; -1 where one is not known."""
+    copies = np.moveaxis(calls, -1, 0)
+    alts = reduce(np.add, ((copy > 0).view(np.int8) for copy in copies))
+    return np.where(reduce(np.minimum, copies) >= 0, alts, np.int8(-1))
+
+
+@cache
 def _mendelian(father: int, mother: int) -> NDArray[np.float64]:
     """(father's dosage, mother's, offspring's) for parents of these ploidies."""
     fathers, mothers = (mendel.gamete_shares(ploidy, 2, 0.0) for ploidy in (father, mother))
@@ -228,8 +238,8 @@ def chi_squared_tail(statistic: NDArray[np.float64], freedom: NDArray[np.float64
 
 
 def _segregation_at(members: Members, family: Family, sites: NDArray[np.int64]) -> Segregation:
-    calls = {name: members.calls(name)[sites] for name in family.members}
-    return segregation(calls, [(cross.parents, cross.offspring) for cross in family.crosses])
+    parents = {name: members.calls(name)[sites] for name in family.parents}
+    return segregation(parents, [(cross.parents, members.offspring_calls(cross, sites)) for cross in family.crosses])
 
 
 def distorted(members: Members, family: Family, sites: NDArray[np.int64]) -> NDArray[np.bool_]:
