@@ -16,6 +16,7 @@ def work(run: Run, inputs: ReadPhaserInputs, chosen: SelectionOptions, options: 
             ),
             changes=options.regenotype,
             likelihoods=options.regenotype or inputs.ploidy is not None,
+            packs=True,
         )
 
 

@@ -5,6 +5,8 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
+from hapweave.model._entries cimport end_of_run, trim
+
 cdef uint64_t GOLDEN_RATIO = 0x9E3779B97F4A7C15  # of 2 ** 64: the usual multiplier of Fibonacci hashing
 
 
@@ -23,34 +25,118 @@ def in_order(const int64_t[::1] offsets, const int32_t[::1] sites):
 def renumber(fragments, const int32_t[::1] new_index, int64_t first):
     """The four arrays, with site s called new_index[s - first], and which fragments are left.
 
-    A site is dropped where its new index is -1 or does not exist.
+    A site is dropped where its new index is -1 or does not exist. Raises ValueError if the new sites do not rise.
     """
     cdef const int64_t[::1] offsets = fragments.offsets
     cdef const int32_t[::1] sites = fragments.sites
     cdef const uint8_t[::1] alleles = fragments.alleles, qualities = fragments.qualities
-    arrays = [np.empty_like(getattr(fragments, name)) for name in ("offsets", "sites", "alleles", "qualities")]
-    left_array = np.zeros(len(fragments), np.uint8)
+    arrays, left_array = _room(fragments)
     cdef uint8_t[::1] left = left_array
     cdef int64_t[::1] new_offsets = arrays[0]
     cdef int32_t[::1] new_sites = arrays[1]
     cdef uint8_t[::1] new_alleles = arrays[2], new_qualities = arrays[3]
-    cdef Py_ssize_t fragment, entry, site, count = 0, size = 0, known = new_index.shape[0]
+    cdef Py_ssize_t fragment, start, stop, count = 0, size = 0
+    cdef int faults = 0
     with nogil:
         new_offsets[0] = 0
         for fragment in range(offsets.shape[0] - 1):
-            if sites[offsets[fragment + 1] - 1] < first or sites[offsets[fragment]] >= first + known:
-                continue
-            for entry in range(offsets[fragment], offsets[fragment + 1]):
-                site = sites[entry] - first
-                if 0 <= site < known and new_index[site] >= 0:
-                    new_sites[size], new_alleles[size] = new_index[site], alleles[entry]
-                    new_qualities[size] = qualities[entry]
-                    size += 1
+            start, stop = offsets[fragment], offsets[fragment + 1]
+            trim(&sites[0], &start, &stop, first, first + new_index.shape[0])
+            if start < stop:
+                size += copy_kept(&new_sites[size], &new_alleles[size], &new_qualities[size], &sites[start],
+                                  &alleles[start], &qualities[start], stop - start, &new_index[0] - first)
+            for start in range(new_offsets[count] + 1, size):
+                faults |= new_sites[start] <= new_sites[start - 1]
             if size > new_offsets[count]:
                 count += 1
                 new_offsets[count], left[fragment] = size, 1
+    if faults:
+        raise ValueError("the order of a fragment's sites must hold")
+    return _used(arrays, count, size), left_array.view(np.bool_)
+
+
+cdef inline Py_ssize_t copy_kept(int32_t* new_sites, uint8_t* new_alleles, uint8_t* new_qualities, const int32_t* sites,
+                                 const uint8_t* alleles, const uint8_t* qualities, Py_ssize_t count,
+                                 const int32_t* new_index) noexcept nogil:
+    """Each entry is written, and then written over if it is dropped: no branch can foretell which are."""
+    cdef Py_ssize_t entry, size = 0
+    cdef int32_t site
+    for entry in range(count):
+        site = new_index[sites[entry]]
+        new_sites[size], new_alleles[size], new_qualities[size] = site, alleles[entry], qualities[entry]
+        size += site >= 0
+    return size
+
+
+def crop(fragments, int64_t start, int64_t stop, int32_t shift):
+    """As `renumber`, where the sites start:stop stay, and are lowered by `shift`."""
+    cdef const int64_t[::1] offsets = fragments.offsets
+    cdef const int32_t[::1] sites = fragments.sites
+    cdef const uint8_t[::1] alleles = fragments.alleles, qualities = fragments.qualities
+    arrays, left_array = _room(fragments)
+    cdef uint8_t[::1] left = left_array
+    cdef int64_t[::1] new_offsets = arrays[0]
+    cdef int32_t[::1] new_sites = arrays[1]
+    cdef uint8_t[::1] new_alleles = arrays[2], new_qualities = arrays[3]
+    cdef Py_ssize_t fragment, entry, first, end, count = 0, size = 0
+    with nogil:
+        new_offsets[0] = 0
+        for fragment in range(offsets.shape[0] - 1):
+            first, end = offsets[fragment], offsets[fragment + 1]
+            trim(&sites[0], &first, &end, start, stop)
+            if first < end:
+                for entry in range(end - first):
+                    new_sites[size + entry] = sites[first + entry] - shift
+                memcpy(&new_alleles[size], &alleles[first], end - first)
+                memcpy(&new_qualities[size], &qualities[first], end - first)
+                count, size = count + 1, size + end - first
+                new_offsets[count], left[fragment] = size, 1
+    return _used(arrays, count, size), left_array.view(np.bool_)
+
+
+def _room(fragments):
+    arrays = [np.empty_like(getattr(fragments, name)) for name in ("offsets", "sites", "alleles", "qualities")]
+    return arrays, np.zeros(len(fragments), np.uint8)
+
+
+def _used(arrays, Py_ssize_t count, Py_ssize_t size):
     kept = [arrays[0][: count + 1], arrays[1][:size], arrays[2][:size], arrays[3][:size]]
-    return kept if 2 * size > sites.shape[0] else [array.copy() for array in kept], left_array.view(np.bool_)
+    return tuple(kept if 2 * size > len(arrays[1]) else [array.copy() for array in kept])
+
+
+def count_depths(fragments, Py_ssize_t n_sites):
+    cdef const int64_t[::1] offsets = fragments.offsets
+    cdef const int32_t[::1] sites = fragments.sites
+    if fragments.end > n_sites:
+        raise ValueError("fragments must lie within the sites")
+    found = np.zeros(n_sites + 1, np.int64)
+    cdef int64_t[::1] steps = found
+    cdef Py_ssize_t fragment, entry, site
+    with nogil:
+        for fragment in range(offsets.shape[0] - 1):
+            entry = offsets[fragment]
+            while entry < offsets[fragment + 1]:
+                steps[sites[entry]] += 1
+                entry = end_of_run(&sites[0], entry, offsets[fragment + 1])
+                steps[sites[entry - 1] + 1] -= 1
+        for site in range(1, n_sites):
+            steps[site] += steps[site - 1]
+    return found[:n_sites]
+
+
+def find_gaps(fragments):
+    cdef const int64_t[::1] offsets = fragments.offsets
+    cdef const int32_t[::1] sites = fragments.sites
+    found = np.empty(sites.shape[0] - len(fragments), np.int64)
+    cdef int64_t[::1] gaps = found
+    cdef Py_ssize_t fragment, entry, count = 0
+    with nogil:
+        for fragment in range(offsets.shape[0] - 1):
+            entry = end_of_run(&sites[0], offsets[fragment], offsets[fragment + 1])
+            while entry < offsets[fragment + 1]:
+                gaps[count], count = entry - 1, count + 1
+                entry = end_of_run(&sites[0], entry, offsets[fragment + 1])
+    return found[:count].copy()
 
 
 def gather(fragments, const int64_t[::1] starts, const int64_t[::1] offsets):
@@ -67,23 +153,24 @@ def gather(fragments, const int64_t[::1] starts, const int64_t[::1] offsets):
             memcpy(&new_sites[offsets[row]], &sites[starts[row]], size * sizeof(int32_t))
             memcpy(&new_alleles[offsets[row]], &alleles[starts[row]], size)
             memcpy(&new_qualities[offsets[row]], &qualities[starts[row]], size)
-    return arrays
+    return tuple(arrays)
 
 
 def checksums(fragments):
-    """(fragments,) a hash of each one's entries."""
+    """(fragments,) a hash of each one's entries, wherever it begins."""
     cdef const int64_t[::1] offsets = fragments.offsets
     cdef const int32_t[::1] sites = fragments.sites
     cdef const uint8_t[::1] alleles = fragments.alleles, qualities = fragments.qualities
     sums_array = np.empty(len(fragments), np.uint64)
     cdef uint64_t[::1] sums = sums_array
-    cdef uint64_t total
+    cdef uint64_t total, step
     cdef Py_ssize_t row, entry
     with nogil:
         for row in range(sums.shape[0]):
             total = 1
             for entry in range(offsets[row], offsets[row + 1]):
-                total = (total ^ (<uint64_t>sites[entry] << 16 | alleles[entry] << 8 | qualities[entry])) * GOLDEN_RATIO
+                step = sites[entry] - sites[offsets[row]]
+                total = (total ^ (step << 16 | alleles[entry] << 8 | qualities[entry])) * GOLDEN_RATIO
                 total ^= total >> 32
             sums[row] = total
     return sums_array

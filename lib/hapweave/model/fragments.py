@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hapweave.errors import InputError
 from hapweave.limits import MAX_ALLELES
-from hapweave.model._fragments import checksums, gather, in_order, renumber
+from hapweave.model._fragments import checksums, count_depths, crop, find_gaps, gather, in_order, renumber
 from hapweave.model.kinds import FragmentKind
 
 LONGEST_INSERT = 1000
@@ -74,8 +74,36 @@ class Fragments:
                 raise InputError("every fragment needs one known kind")
             object.__setattr__(self, "kinds", kinds if kinds.any() else None)
 
+    @classmethod
+    def unchecked(
+        cls,
+        offsets: NDArray[np.int64],
+        sites: NDArray[np.int32],
+        alleles: NDArray[np.uint8],
+        qualities: NDArray[np.uint8],
+        kinds: NDArray[np.uint8] | None,
+    ) -> Fragments:
+        """From contiguous arrays that a kernel has made of checked ones."""
+        made = object.__new__(cls)
+        kinds = kinds if kinds is not None and kinds.any() else None
+        vars(made).update(offsets=offsets, sites=sites, alleles=alleles, qualities=qualities, kinds=kinds)
+        return made
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
+
+    @cached_property
+    def end(self) -> int:
+        """One more than the highest site."""
+        return int(self.last_sites.max(initial=-1)) + 1
+
+    def depths(self, n_sites: int) -> NDArray[np.int64]:
+        """(sites,) the fragments that show an allele at each."""
+        return count_depths(self, n_sites)
+
+    def gaps(self) -> NDArray[np.int64]:
+        """The entries after which their fragment skips a site."""
+        return find_gaps(self)
 
     @property
     def lengths(self) -> NDArray[np.int64]:
@@ -116,7 +144,7 @@ class Fragments:
     def take(self, indexes: NDArray[np.integer]) -> Fragments:
         """These fragments, in this order."""
         offsets = offsets_of(self.lengths[indexes])
-        return Fragments(offsets, *gather(self, self.offsets[:-1][indexes], offsets), kinds=self._kinds_at(indexes))
+        return Fragments.unchecked(offsets, *gather(self, self.offsets[:-1][indexes], offsets), self._kinds_at(indexes))
 
     def rows(self, start: int, stop: int, *, first_site: int = 0) -> Fragments:
         """Neighbouring fragments, with their sites numbered from `first_site`."""
@@ -144,13 +172,17 @@ class Fragments:
         The order of each fragment's sites must hold.
         """
         arrays, kept = renumber(self, np.ascontiguousarray(new_index, np.int32), first)
-        return Fragments(*arrays, kinds=self._kinds_at(kept))
+        return Fragments.unchecked(*arrays, self._kinds_at(kept))
 
     def window(self, start: int, stop: int) -> Fragments:
-        end = int(self.last_sites.max(initial=-1)) + 1
-        if stop >= end and start <= self.first_sites.min(initial=start):
+        return self.cropped(start, stop, first_site=0)
+
+    def cropped(self, start: int, stop: int, *, first_site: int) -> Fragments:
+        """Cut down to start <= site < stop, and with the sites numbered from `first_site`, which is at most `start`."""
+        if not first_site and stop >= self.end and start <= self.first_sites.min(initial=start):
             return self
-        return self.renumbered(np.arange(start, min(stop, end)), start)
+        arrays, kept = crop(self, max(start, first_site), min(stop, self.end), first_site)
+        return Fragments.unchecked(*arrays, self._kinds_at(kept))
 
     def long_range(self) -> Fragments:
         return Fragments.from_lists([])

@@ -10,10 +10,10 @@ import plain_engine as plain
 from hapweave.methods.engine._stretches import best_scores, viterbi
 from hapweave.methods.likelihoods._chain import chain_posteriors
 from hapweave.methods.likelihoods._local_haplotypes import LocalHaplotypes
+from hapweave.methods.likelihoods._paralog_judge import share_out
 from hapweave.methods.likelihoods._read_fit import mismatches, read_penalties, sum_over_reads
 from hapweave.methods.likelihoods.alleles import error_rates
-from hapweave.methods.likelihoods.depth import DepthModel, fit_depth
-from hapweave.methods.likelihoods.paralogs import share_out
+from hapweave.methods.likelihoods.depth import fit_depth
 from hapweave.model import Fragments
 
 
@@ -66,12 +66,15 @@ def test_stretches_are_those_of_every_path_listed(seed):
 
 
 def test_a_chain_has_the_posteriors_of_every_path_listed():
-    steps = np.random.default_rng(0).random((5, 3, 3))
-    weights = {
-        path: math.prod(step[a, b] for step, (a, b) in zip(steps, pairwise(path), strict=True))
-        for path in product(range(3), repeat=6)
-    }
-    assert chain_posteriors(steps) == pytest.approx(marginals(weights, 3)[1:])
+    rng, fresh = np.random.default_rng(0), np.uint8([0, 0, 0, 1, 0, 0])
+    changes, emissions = rng.random((6, 5)), rng.random((6, 3))
+
+    def weight(path):
+        before = [1 if step == 0 or fresh[step] else path[step - 1] for step in range(6)]
+        return math.prod(changes[i, 2 + path[i] - before[i]] * emissions[i, path[i]] for i in range(6))
+
+    weights = {path: weight(path) for path in product(range(3), repeat=6)}
+    assert chain_posteriors(changes, emissions, fresh, 1) == pytest.approx(marginals(weights, 3))
 
 
 @pytest.mark.parametrize("n_haplotypes", [1, 2, 5, 9])
@@ -101,7 +104,7 @@ def test_clusters_are_the_haplotypes_that_the_reads_came_from(n_haplotypes):
     ],
 )
 def test_copies_are_shared_out_by_depth_and_price(sizes, prices, copies):
-    assert share_out(sizes, prices, 7, 4, DepthModel(12, 1, 10_000)) == copies
+    assert share_out(sizes, prices, 7, 4, 12, 1, True) == copies
 
 
 def test_depth_is_that_of_all_copies_even_where_many_are_absent():
@@ -112,5 +115,5 @@ def test_depth_is_that_of_all_copies_even_where_many_are_absent():
         return fit_depth(Fragments.from_lists([(s, 0, 9), (s + 1, 0, 9)] for s in starts), positions, 4)
 
     even = fitted(12 * np.repeat(rng.choice([4, 3, 2], 60, p=[0.45, 0.35, 0.2]), 50))
-    assert (even.per_copy, even.trust) == (pytest.approx(12, rel=0.08), 1)
-    assert not fitted(rng.gamma(2, 24, 300).repeat(10)).even
+    assert (even.per_copy[0], even.trust[0]) == (pytest.approx(12, rel=0.08), 1)
+    assert not fitted(rng.gamma(2, 24, 300).repeat(10)).even.any()

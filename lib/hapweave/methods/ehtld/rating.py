@@ -34,7 +34,7 @@ def rate_phasing(
         active, reads = groups[window] != UNPHASED, reads or Fragments.from_lists([])
         if not active.any():
             return
-        layout = Layout(reads, active)
+        layout = Layout(reads, active, sites.contig_numbers[window])
         order, given = layout.sites, haplotypes[window][layout.sites]
         allowed, n_alleles = AllowedGenotypes.only(given), sites.n_alleles[window]
         evidence = layout.evidence(allowed, n_alleles, ReadModel(), SearchRules().most_listed, account)

@@ -30,7 +30,7 @@ def search(Evidence evidence, rules):
         for site in range(evidence.n_sites):
             if site == first:
                 beam.begin()
-            beam.branch(site, site == first)
+            beam.branch(site, site - first)
             beam.prune(site)
             if site + 1 == evidence.n_sites or evidence.fresh[site + 1]:
                 beam.trace_back(haplotypes, site)
@@ -73,8 +73,9 @@ cdef class Beam:
         self.evidence.begin(&self.states[self.side, 0, 0])
         self.twins[self.side, 0, :] = 0
 
-    cdef int branch(self, Py_ssize_t site, bint opening) except -1 nogil:
-        """The paper's EXTEND on each kept phasing."""
+    cdef int branch(self, Py_ssize_t site, Py_ssize_t n_before) except -1 nogil:
+        """The paper's EXTEND on each kept phasing, which has so many sites before this one."""
+        cdef bint opening = n_before == 0
         cdef int entry, i, h
         cdef double base, bias, top = -INFINITY, loosest = self.schedule[0, 1]
         cdef uint64_t draw
@@ -102,7 +103,7 @@ cdef class Beam:
             for i in range(self.evidence.found.count):
                 alleles, choice = self.evidence.found.alleles(i), &self.evidence.found.items[i]
                 if base + choice.score >= top + loosest or self.kept_share < 1:
-                    draw = self.seed + (<uint64_t>site << 32)
+                    draw = self.seed + (<uint64_t>n_before << 32)
                     for h in range(self.evidence.width):
                         draw = scramble(draw + alleles[h])
                     bias = TIE * (draw >> 11) / 9007199254740992.0
@@ -125,7 +126,7 @@ cdef class Beam:
         """The paper's PRUNE, and then each survivor's state for the next site."""
         cdef int i, step, kept = 0, same, before = self.first_row, offered = self.candidates.count
         cdef int limit = max(1, min(self.width, <int>(self.kept_share * offered) if self.kept_share < 1 else offered))
-        cdef bint last = site + 1 == self.evidence.n_sites
+        cdef bint last = site + 1 == self.evidence.n_sites or self.evidence.fresh[site + 1]
         cdef double top = self.candidates.best(), score
         cdef Choice* choice
         cdef allele* alleles

@@ -8,6 +8,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from hapweave.kernels.limits cimport MAX_PLOIDY
 from hapweave.kernels.simd cimport allele
 from hapweave.methods.engine._tally cimport SURE
+from hapweave.model._entries cimport end_of_run
 
 cdef float[128] ODDS
 ODDS[:] = [10 ** (-phred / 10.0) if phred < SURE else 0 for phred in range(128)]
@@ -35,28 +36,41 @@ cdef struct Pairs:
 
 def components(fragments, Py_ssize_t n_sites):
     """For each site, the first site of all that a chain of fragments joins to it."""
-    if len(fragments) and fragments.sites.max() >= n_sites:
+    if fragments.end > n_sites:
         raise ValueError("fragments must lie within the sites")
     found = np.arange(n_sites, dtype=np.int32)
     cdef int32_t[::1] leader = found
     cdef const int64_t[::1] offsets = fragments.offsets
     cdef const int32_t[::1] sites = fragments.sites
-    cdef Py_ssize_t read, entry
-    cdef int32_t root, other
+    cdef int32_t[::1] reach = np.zeros(n_sites, np.int32)  # the last site of the longest run that begins at each
+    cdef Py_ssize_t read, entry, site
+    cdef int32_t reached = 0
     with nogil:
         for read in range(offsets.shape[0] - 1):
-            root = -1
-            for entry in range(offsets[read], offsets[read + 1]):
-                other = sites[entry]
-                while leader[other] != other:
-                    leader[other] = leader[leader[other]]
-                    other = leader[other]
-                if root >= 0 and other != root:
-                    leader[max(root, other)] = min(root, other)
-                root = other if root < 0 else min(root, other)
-        for entry in range(n_sites):
-            leader[entry] = leader[leader[entry]]
+            entry = offsets[read]
+            while entry < offsets[read + 1]:
+                site, entry = sites[entry], end_of_run(&sites[0], entry, offsets[read + 1])
+                reach[site] = max(reach[site], sites[entry - 1])
+                unite(&leader[0], sites[offsets[read]], site)
+        for site in range(1, n_sites):
+            reached = max(reached, reach[site - 1])
+            if reached >= site:
+                unite(&leader[0], site - 1, site)
+        for site in range(n_sites):
+            leader[site] = leader[leader[site]]
     return found
+
+
+cdef inline void unite(int32_t* leader, int32_t one, int32_t other) noexcept nogil:
+    one, other = root_of(leader, one), root_of(leader, other)
+    leader[max(one, other)] = min(one, other)
+
+
+cdef inline int32_t root_of(int32_t* leader, int32_t site) noexcept nogil:
+    while leader[site] != site:
+        leader[site] = leader[leader[site]]
+        site = leader[site]
+    return site
 
 
 def cut(const allele[:, ::1] haplotypes, const signed char[:, :, ::1] switches, const signed char[:, :, ::1] flips,

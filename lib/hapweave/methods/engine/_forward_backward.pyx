@@ -81,13 +81,15 @@ cdef class ForwardBackward:
                                          &self.haplotypes[site, 0])
                     self.evidence.transition(&self.from_right[site - 1, 0], site, -1)
                 self.evidence.begin(state)
-                for h in range(self.evidence.width):
-                    self.label[h] = h
                 for site in range(n):
                     memcpy(alleles, &self.haplotypes[site, 0], self.evidence.width)
-                    if site:
+                    if site and not self.evidence.fresh[site]:
                         for individual in range(self.evidence.n_individuals):
                             steps += self.try_switches(site, individual, alleles, improve)
+                    else:
+                        for h in range(self.evidence.width):
+                            self.label[h] = h
+                    if site:
                         self.evidence.transition(state, site - 1, 1)
                     steps += self.choose_again(site, alleles, improve)
                     self.evidence.emit(state, state, site, alleles)

@@ -15,7 +15,8 @@ cdef class ReadSet:
     cdef float[MOST_ROWS] prior
     cdef float[MOST_ROWS] conditioned_prior
     cdef float* conditioned[MOST_ROWS]
-    cdef float chimera, outlier, power, most_evidence
+    cdef float chimera, outlier, most_evidence
+    cdef const float[::1] powers
     cdef const uint8_t[::1] n_alleles
     cdef int32_t[::1] extents
     cdef int64_t[::1] table_starts

@@ -14,5 +14,10 @@ class ReadSet:
     dropped: int
     sources: int
     def __init__(
-        self, fragments: Fragments, n_alleles: NDArray[np.uint8], haplotypes: Sequence[int], model: ReadModel
+        self,
+        fragments: Fragments,
+        n_alleles: NDArray[np.uint8],
+        haplotypes: Sequence[int],
+        model: ReadModel,
+        contigs: NDArray[np.int64] | None = None,
     ) -> None: ...

@@ -21,13 +21,22 @@ cimport cython
 from hapweave.kernels.limits cimport MAX_DEPTH
 from hapweave.kernels.simd cimport *
 
+cdef extern from "hapweave/methods/engine/read_tables.h" nogil:
+    enum:
+        NOTHING_SEEN
+    bint fill_likelihoods(float* rows, const uint16_t* seen, int n, int n_alleles, const float* errors, float reference)
+
 MAX_OPEN_READS = MAX_DEPTH
 _PROBES = np.sin(np.arange(1, 2 * MAX_DEPTH + 1, dtype=np.float64) ** 2).astype(np.float32)
 
 
-def _usual_depth(fragments):
-    """The mean, over the alleles seen, of the depth at their site."""
-    return np.square(np.bincount(fragments.sites), dtype=np.float64).sum() / max(len(fragments.sites), 1)
+def _powers(depths, contigs, most_depth):
+    """(sites,) what each one's likelihood is raised to, by the depth at which its contig's alleles are usually seen."""
+    if most_depth is None:
+        return np.ones(len(depths), np.float32)
+    contigs = np.zeros_like(depths) if contigs is None else contigs
+    usual = np.bincount(contigs, np.square(depths)) / np.bincount(contigs, depths).clip(1)
+    return np.minimum(most_depth / usual.clip(1), 1).astype(np.float32)[contigs]
 
 
 @cython.final
@@ -35,13 +44,13 @@ cdef class ReadSet:
     """fragments: over sites 0 to len(n_alleles). Those that find no slot are `dropped`.
 
     haplotypes: for each source of a read, its index among all the individuals' haplotypes.
-    model: a `ReadModel`.
+    model: a `ReadModel`. contigs: for a pack, the number of each site's contig.
     """
 
-    def __init__(self, fragments, const uint8_t[::1] n_alleles, haplotypes, model):
+    def __init__(self, fragments, const uint8_t[::1] n_alleles, haplotypes, model, contigs=None):
         cdef int row
         self.n_alleles, self.n_sites, self.sources = n_alleles, len(n_alleles), len(haplotypes)
-        if not 0 < self.sources < MOST_ROWS or (len(fragments) and fragments.sites.max() >= self.n_sites):
+        if not 0 < self.sources < MOST_ROWS or fragments.end > self.n_sites:
             raise ValueError("fragments must lie within the sites, and come from 1 to 24 haplotypes")
         self.chimera, self.most_evidence = max(model.chimera, 1e-15), model.most_evidence
         self.rows = self.sources + (model.outlier > 0)
@@ -52,7 +61,7 @@ cdef class ReadSet:
         for row in range(self.sources):
             self.prior[row] = (1 - self.outlier) / self.sources
         self.conditioned_prior = self.prior
-        self.power = 1 if model.most_depth is None else min(1, model.most_depth / max(_usual_depth(fragments), 1))
+        self.powers = _powers(fragments.depths(self.n_sites), contigs, model.most_depth)
         fragments = self._thinned(fragments)
         slots = self._place(fragments.first_sites, fragments.last_sites)
         self.stride = np.max(self.extents, initial=8)
@@ -117,36 +126,22 @@ cdef class ReadSet:
         cdef const int32_t[::1] sites = fragments.sites
         cdef const uint8_t[::1] alleles = fragments.alleles, qualities = fragments.qualities
         cdef Py_ssize_t read, entry, site
-        cdef int shown, count, extent, faults = 0
-        cdef float error, wrong, share
-        cdef float* column
+        cdef int faults = 0
         if len(errors) != 256:
             raise ValueError("there must be an error rate for each of 256 qualities")
         starts = np.zeros(self.n_sites + 1, np.int64)
         np.cumsum((np.asarray(self.n_alleles) + np.int64(1)) * np.asarray(self.extents), out=starts[1:])
-        cdef const int64_t[::1] first_allele = np.cumsum(self.n_alleles, dtype=np.int64) - self.n_alleles
-        cdef float[::1] frequencies = np.zeros(np.sum(self.n_alleles, dtype=np.int64), np.float32)
-        cdef const int64_t[::1] depth = np.bincount(sites, minlength=self.n_sites)
-        self.table_starts, self.tables = starts, np.ones(starts[self.n_sites] + 1, np.float32)
+        self.table_starts, self.tables = starts, np.empty(starts[self.n_sites] + 1, np.float32)
+        # First each slot's allele and quality, site by site, so that the rows can be filled eight slots at a time.
+        cdef const int64_t[::1] first_slot = np.cumsum(self.extents, dtype=np.int64) - self.extents
+        cdef uint16_t[::1] seen = np.full(np.sum(self.extents, dtype=np.int64) + 1, NOTHING_SEEN, np.uint16)
         with nogil:
-            for entry in range(sites.shape[0]):
-                if alleles[entry] < self.n_alleles[sites[entry]]:
-                    frequencies[first_allele[sites[entry]] + alleles[entry]] += <float>1 / depth[sites[entry]]
             for read in range(slots.shape[0]):
                 for entry in range(offsets[read], offsets[read + 1]):
-                    site = sites[entry]
-                    count, extent, error = self.n_alleles[site], self.extents[site], errors[qualities[entry]]
-                    if alleles[entry] >= count:
-                        faults += 1
-                    elif count > 1:
-                        column = &self.tables[self.table_starts[site] + slots[read]]
-                        wrong = error / (count - 1)
-                        share = (1 - reference) * frequencies[first_allele[site] + alleles[entry]]
-                        share += reference * (alleles[entry] == 0)
-                        for shown in range(count):
-                            column[shown * extent] = wrong
-                        column[alleles[entry] * extent] = 1 - error
-                        column[count * extent] = share * (1 - error) + (1 - share) * wrong
+                    seen[first_slot[sites[entry]] + slots[read]] = alleles[entry] << 8 | qualities[entry]
+            for site in range(self.n_sites):
+                faults |= fill_likelihoods(self.likelihoods(site, 0), &seen[first_slot[site]], self.extents[site],
+                                           self.n_alleles[site], &errors[0], reference)
         if faults:
             raise ValueError("a fragment shows an allele that its site lacks")
 
@@ -174,8 +169,8 @@ cdef class ReadSet:
     cdef double emit(self, float* out, float* state, Py_ssize_t site, const allele* alleles) noexcept nogil:
         cdef float* rows[MOST_ROWS]
         self.point_at_likelihoods(rows, site, alleles)
-        return self.power * update(out + self.offset, state + self.offset, self.stride, rows, self.prior, self.rows,
-                                   self.chimera, self.extents[site])
+        return self.powers[site] * update(out + self.offset, state + self.offset, self.stride, rows, self.prior,
+                                          self.rows, self.chimera, self.extents[site])
 
     cdef void condition(self, float* left, float* right, Py_ssize_t site) noexcept nogil:
         cdef int row
@@ -191,7 +186,8 @@ cdef class ReadSet:
     cdef double score(self, Py_ssize_t site, const allele* alleles) noexcept nogil:
         cdef float* rows[MOST_ROWS]
         self.point_at_likelihoods(rows, site, alleles)
-        return self.power * log_dot(self.conditioned, rows, self.conditioned_prior, self.rows, self.extents[site])
+        return self.powers[site] * log_dot(self.conditioned, rows, self.conditioned_prior, self.rows,
+                                           self.extents[site])
 
     cdef double total(self, float* left, float* right, Py_ssize_t site, int a, int b) noexcept nogil:
         """The log weight of two sides together, with haplotypes a and b swapped on the right. NULL is no side."""
@@ -202,7 +198,7 @@ cdef class ReadSet:
             other = row + swapped(self.haplotype[row], a, b) - self.haplotype[row]
             lefts[row] = left + self.offset + row * self.stride if left else &self.ones[0]
             rights[row] = right + self.offset + other * self.stride if right else &self.ones[0]
-        return self.power * log_dot(lefts, rights, self.conditioned_prior, self.rows, self.extents[site])
+        return self.powers[site] * log_dot(lefts, rights, self.conditioned_prior, self.rows, self.extents[site])
 
     cdef void swap(self, float* state, int a, int b) noexcept nogil:
         cdef int row

@@ -196,9 +196,9 @@ cdef class Sibship:
                 s += 1
         for s in range(self.n_states):
             self.scratch[s * self.stride + owner] *= expf(
-                max(read_set.power * (self.ratios[s] - top), -read_set.most_evidence)
+                max(read_set.powers[site] * (self.ratios[s] - top), -read_set.most_evidence)
             )
-        return read_set.power * top
+        return read_set.powers[site] * top
 
     cdef int state_after_swap(self, int state, int a, int b) noexcept nogil:
         cdef int n_mother = self.mother.n_gametes

@@ -34,6 +34,8 @@ def viterbi(const float[:, ::1] gains, const float[:, ::1] ends, const uint8_t[:
                 left = score[state] - (0 if anew else ends[site, state])
                 if left > leaving:
                     best, leaving = state, left
+            if anew:
+                leaving = 0
             for state in range(m if site < n else 0):
                 before[site, state] = state
                 if anew or (leaving - ends[site, state] > score[state] and state != best):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hapweave.methods.engine._blocks import cut
 from hapweave.model import UNPHASED, Phasing
+from hapweave.model.rows import varies_in_row
 
 SURE = 99
 _TRUSTED_FLIP = 20
@@ -84,14 +85,13 @@ class PhaseEstimate:
 
     def write(self, phasing: Phasing, sample: int, min_quality: float | None, settled: NDArray[np.bool_]) -> None:
         """Cut into blocks, and enter the `settled` sites as one sample. Without `min_quality`, no cuts and no PQ."""
-        blocks, quality, labels = self._cut(
-            min_quality or 0, settled & (self.haplotypes != self.haplotypes[:, :1]).any(axis=1)
-        )
+        blocks, quality, labels = self._cut(min_quality or 0, settled & varies_in_row(self.haplotypes))
         phasing.blocks[sample] = blocks
         if min_quality is not None:
             phasing.quality[sample] = quality
-        calls = np.where((blocks == UNPHASED)[:, None], np.sort(self.haplotypes, axis=1), self.haplotypes)
-        phasing.haplotypes[sample, settled, : calls.shape[1]] = calls[settled]
+        calls, unphased = self.haplotypes.copy(), np.flatnonzero(settled & (blocks == UNPHASED))
+        calls[unphased] = np.sort(calls[unphased], axis=1)
+        np.copyto(phasing.haplotypes[sample, :, : calls.shape[1]], calls, where=settled[:, None])
         if phasing.haplotype_blocks is not None:
             phasing.haplotype_blocks[sample, :, : calls.shape[1]] = labels
         if phasing.certainty is not None:

@@ -19,6 +19,7 @@ from hapweave.methods.likelihoods._read_fit import mismatches, sum_over_reads
 from hapweave.methods.likelihoods.depth import DEEPEST_COPY, DepthModel
 from hapweave.methods.likelihoods.rates import INDEPENDENT_READS, LEAST_COUNTED_QUALITY
 from hapweave.methods.likelihoods.sites import SiteEvidence
+from hapweave.model.rows import any_in_row, least_in_row
 
 _PLAUSIBLE, _MOST_GENOTYPES = 1e-5, 8  # of the best, by the site's own reads: the genotypes that are searched
 _CAPTURED_READS = 6  # a copy: what a count is worth in that choice after capture, which can halve a haplotype's share
@@ -53,17 +54,29 @@ def disputed_calls(
     changes = StretchChanges(layout.reads, haplotypes, layout.opens.view(np.uint8))
     wrong = mismatches(layout.reads, haplotypes, changes.shares, LEAST_COUNTED_QUALITY)
     own = sum_over_reads(layout.reads, changes.shares, len(haplotypes))
-    moved = (changes.best() != haplotypes).any(axis=1)
-    unseen = (
-        moved & depth.even & (own.min(axis=1) < min(_UNSEEN_SHARE * depth.per_copy, depth.per_copy - _UNSEEN_MARGIN))
-    )
-    contradicted = unseen | (wrong > np.maximum(own / 2, _DISPUTING_READS)).any(axis=1)
+    moved, depth = any_in_row(changes.best() != haplotypes), depth.take(layout.sites)
+    fewest = np.minimum(_UNSEEN_SHARE * depth.per_copy, depth.per_copy - _UNSEEN_MARGIN)
+    unseen = moved & depth.even & (least_in_row(own) < fewest)
+    contradicted = unseen | any_in_row(wrong > np.maximum(own / 2, _DISPUTING_READS))
     return moved | contradicted, contradicted
 
 
-def call_power(disputed: NDArray[np.bool_], *, counted: bool) -> float:
-    """counted: the calls come with AD or PL, and so from reads. Their odds never add up."""
-    return float(np.interp(1 if counted or not len(disputed) else disputed.mean(), _DISPUTED, _CALL_POWER))
+def call_power(
+    disputed: NDArray[np.bool_], judged: NDArray[np.bool_], contigs: NDArray[np.int64], *, counted: bool
+) -> NDArray[np.float64]:
+    """(sites,) by the share of its contig's `judged` calls that are disputed.
+
+    counted: the calls come with AD or PL, and so from reads. Their odds never add up.
+    """
+    n_judged = np.bincount(contigs, judged)
+    shares = np.where(counted | (n_judged == 0), 1, np.bincount(contigs, disputed & judged) / n_judged.clip(1))
+    return np.interp(shares, _DISPUTED, _CALL_POWER)[contigs]
+
+
+def on_contigs_with(marked: NDArray[np.bool_], contigs: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """(sites,) whether each one's contig has a marked site."""
+    found: NDArray[np.bool_] = (np.bincount(contigs, marked) > 0)[contigs]
+    return found
 
 
 def open_genotypes(
@@ -75,12 +88,12 @@ def open_genotypes(
 ) -> tuple[AllowedGenotypes, NDArray[np.bool_]]:
     """The plausible genotypes of the `wanted` sites, and those of these sites whose genotypes can be listed."""
     kinds, is_open = {}, np.zeros_like(wanted)
-    most_reads = INDEPENDENT_READS if depth.even else _CAPTURED_READS * calls.shape[1]
+    most_reads = np.where(depth.even, INDEPENDENT_READS, _CAPTURED_READS * calls.shape[1])
     for count in np.flatnonzero(np.bincount(n_alleles[wanted])).tolist():
         if listable(calls.shape[1], count):
             rows = np.flatnonzero(wanted & (n_alleles == count))
             prior, is_open[rows] = evidence.prior(rows, count), True
-            counted = evidence.counted(rows, count, most_reads=most_reads)
+            counted = evidence.counted(rows, count, most_reads=most_reads[rows])
             kinds[count] = (rows, plausible(prior, prior * counted, _PLAUSIBLE, _MOST_GENOTYPES))
     return AllowedGenotypes.among(calls, kinds), is_open
 
@@ -93,26 +106,35 @@ def genotype(layout: Layout, allowed: AllowedGenotypes, n_alleles: NDArray[np.ui
         model, weight = replace(model, most_depth=DEEPEST_COPY * ploidy), _PATTERN_WEIGHT
     evidence = layout.evidence(allowed, n_alleles, model, rules.most_listed, Account(), weight)
     haplotypes = search(evidence, rules)
+    result = Genotyped(np.empty_like(haplotypes), np.empty(len(haplotypes)))
+    going = np.ones(len(haplotypes), np.bool_)  # each contig's result is taken in the round in which it settles
     for rounds_left in range(_MOST_COPY_ROUNDS, -1, -1):
         (estimate,) = refine(evidence, haplotypes, plan.passes)
         if not plan.passes:
             return Genotyped(haplotypes, estimate.certainty)
         changes = StretchChanges(layout.reads, haplotypes, layout.opens.view(np.uint8), allowed)
         better = changes.best()
-        refused = ~allowed.hold(better)
+        refused = ~(allowed.hold(better) & going & (rounds_left > 0))
         better[refused] = haplotypes[refused]
-        if rounds_left and (better != haplotypes).any():
-            _undo_losses(evidence, haplotypes, better)
-        if not rounds_left or (better == haplotypes).all():
+        if (better != haplotypes).any():
+            _undo_losses(evidence, haplotypes, better, layout.contigs)
+        settled = going & ~on_contigs_with(any_in_row(better != haplotypes), layout.contigs)
+        if settled.any():
+            np.copyto(result.haplotypes, haplotypes, where=settled[:, None])
+            np.copyto(result.certainty, estimate.certainty * changes.certainty(), where=settled)
+        if not (going := going & ~settled).any():
             break
         haplotypes = better
-    return Genotyped(haplotypes, estimate.certainty * changes.certainty())
+    return result
 
 
-def _undo_losses(evidence: Evidence, haplotypes: NDArray[np.int8], changed: NDArray[np.int8]) -> None:
+def _undo_losses(
+    evidence: Evidence, haplotypes: NDArray[np.int8], changed: NDArray[np.int8], contigs: NDArray[np.int64]
+) -> None:
     """The gains of stretches are rough. Take back each change that the exact likelihood plainly speaks against."""
-    sites = np.flatnonzero((changed != haplotypes).any(axis=1))
+    sites = np.flatnonzero(any_in_row(changed != haplotypes))
     starts = sites[np.diff(sites, prepend=-_APART - 1) > _APART]
+    starts = np.union1d(starts, np.flatnonzero(np.diff(contigs)) + 1)
     gains = np.add.reduceat(evidence.log_likelihoods(changed) - evidence.log_likelihoods(haplotypes), starts)
     undone = sites[gains[np.searchsorted(starts, sites, "right") - 1] < -_MENDED_BY_PASSES]
     changed[undone] = haplotypes[undone]

@@ -22,17 +22,23 @@ class Layout:
 
     sites: the window's sites in that order. groups: the first site of each one's component.
     opens: marks the first of each component. reads: over sites numbered in that order.
+    contigs: the number of each one's contig. In a pack, those of the window's sites are given.
     """
 
-    def __init__(self, reads: Fragments, active: NDArray[np.bool_]) -> None:
-        reads = reads if active.all() else reads.renumbered(np.where(active, np.arange(len(active)), -1))
-        groups, sites = components(reads, len(active)), np.flatnonzero(active)
-        self.sites = sites[np.argsort(groups[sites], kind="stable")]
-        self.groups = groups[self.sites]
-        self.opens: NDArray[np.bool_] = self.groups == self.sites
+    def __init__(self, reads: Fragments, active: NDArray[np.bool_], contigs: NDArray[np.int64] | None = None) -> None:
+        sites = np.flatnonzero(active)
         self._place = np.full(len(active), -1, np.int32)
-        self._place[self.sites] = np.arange(len(self.sites))
-        self.reads = reads.renumbered(self._place)
+        self._place[sites] = np.arange(len(sites))
+        reads = reads if len(sites) == len(active) else reads.renumbered(self._place)
+        groups = components(reads, len(sites))
+        self.sites, self.groups, self.reads = sites, sites[groups], reads
+        if (groups[1:] < groups[:-1]).any():
+            order = np.argsort(groups, kind="stable")
+            self.sites, self.groups = sites[order], self.groups[order]
+            self._place[self.sites] = np.arange(len(sites))
+            self.reads = reads.renumbered(self._place[sites])
+        self.opens: NDArray[np.bool_] = self.groups == self.sites
+        self.contigs = np.zeros(len(sites), np.int64) if contigs is None else contigs[self.sites]
 
     def with_reads(self, reads: Fragments) -> Layout:
         """The same sites, with some of the window's reads."""
@@ -52,9 +58,11 @@ class Layout:
         """`allowed` is over `sites`, and `n_alleles` over the window."""
         reads, n_alleles = self.reads, n_alleles[self.sites]
         idle = (reads.lengths == 1) & (np.diff(allowed.starts) == 1)[reads.first_sites]
-        if 20 * idle.sum() > len(reads.sites):  # they tell nothing, and here are many enough to cost time
-            reads = reads.take(np.flatnonzero(~idle))
-        read_set = ReadSet(reads, n_alleles, range(allowed.alleles.shape[1]), model)
+        if idle.any():  # they tell nothing, and are dropped from a contig where they are many enough to cost time
+            owners = self.contigs[reads.first_sites]
+            idle &= (np.bincount(owners, 20 * idle - reads.lengths) > 0)[owners]
+            reads = reads.take(np.flatnonzero(~idle)) if idle.any() else reads
+        read_set = ReadSet(reads, n_alleles, range(allowed.alleles.shape[1]), model, self.contigs)
         count_dropped(read_set, account)
         return Evidence(
             [Individual(0, allowed, n_alleles, read_set, most_listed, pattern_weight)], [], self.opens.view(np.uint8)

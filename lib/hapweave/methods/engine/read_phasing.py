@@ -29,7 +29,7 @@ def phase_individuals(
 ) -> None:
     """Fill in `phasing` for the samples that `sources` has a key for. `advance` is told of sites times samples."""
     n_sites, plan = len(genotypes.sites), replace(plan, counts_copies=phasing.copy_number is not None)
-    cores = windows.cores(n_sites, windows.WINDOW_SITES)
+    cores = [slice(0, n_sites)] if genotypes.sites.packed else windows.cores(n_sites, windows.WINDOW_SITES)
 
     def jobs() -> Iterator[tuple[int, slice]]:
         for sample, source in sources.items():

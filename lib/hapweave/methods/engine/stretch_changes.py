@@ -19,6 +19,7 @@ from hapweave.methods.likelihoods._read_fit import read_penalties, sum_over_read
 from hapweave.methods.likelihoods.alleles import error_rates
 from hapweave.methods.likelihoods.depth import DEEPEST_COPY, DepthModel
 from hapweave.model import MISSING, Fragments
+from hapweave.model.rows import least_in_row
 
 _PRICE = 3.0  # nats at each end of a stretch, as for a new pattern of alleles
 _PRICE_OF_A_RIVAL = 1.0  # in rating a genotype: where identical haplotypes part, either reading of them has an end
@@ -40,7 +41,7 @@ def _changes(ploidy: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
 def read_shares(reads: Fragments, haplotypes: NDArray[np.int8]) -> NDArray[np.float32]:
     """(reads, ploidy) the chance that each read comes from each haplotype."""
     penalties = read_penalties(reads, haplotypes, error_rates())
-    likelihoods = np.exp(np.maximum(penalties.min(axis=1, keepdims=True) - penalties, -30))
+    likelihoods = np.exp(np.maximum(least_in_row(penalties)[:, None] - penalties, -30))
     shares: NDArray[np.float32] = likelihoods / likelihoods.sum(axis=1, keepdims=True)
     return shares
 
@@ -57,7 +58,7 @@ class StretchChanges:
     ) -> None:
         self._haplotypes, self.shares = haplotypes, read_shares(reads, haplotypes)
         self._changed, source = _changes(haplotypes.shape[1])
-        self._results, depths = haplotypes.take(source, 1), np.bincount(reads.sites, minlength=len(haplotypes))
+        self._results, depths = haplotypes.take(source, 1), reads.depths(len(haplotypes))
         power = np.minimum(DEEPEST_COPY * haplotypes.shape[1] / depths.clip(1), 1).astype(np.float32)[:, None]
         by_read = np.log1p(
             (self.shares.take(source, 1) - self.shares.take(self._changed, 1)) * np.float32(1 - _OUTLIER)
@@ -98,8 +99,9 @@ def without_absent(
         losses = sum_over_reads(reads, np.log1p(shares * np.float32(_STRAY_READS - 1)), n_sites)[sites]
         losses[haplotypes[sites] == MISSING] = -1e6
         ends = np.full(losses.shape, _OTHER_ABSENCE / 2, np.float32)
-        spared = viterbi(losses, ends, (np.diff(sites, prepend=-2) > 1).view(np.uint8))
+        fresh = np.diff(sites + depth.contigs[sites], prepend=-2) > 1
+        spared = viterbi(losses, ends, fresh.view(np.uint8))
         alone = sum_over_reads(reads, (shares > 0.9).astype(np.float32), n_sites)[sites, spared]
-        absent = alone < max(_CLEARLY_PRESENT * depth.per_copy, 2)
+        absent = alone < np.maximum(_CLEARLY_PRESENT * depth.per_copy[sites], 2)
         haplotypes[sites[absent], spared[absent]] = MISSING
     return haplotypes

@@ -4,6 +4,8 @@
 2. The calls are phased as they are. If the reads dispute none and none may change, that is all.
 3. The genotypes are found anew, trusting the calls as far as step 2 bears them out.
 4. Those genotypes are phased. A call that differs and may not change is flagged, and the block goes on without it.
+
+The window may be a pack of small contigs. Each of them is then judged by itself, and gets what it would get alone.
 """
 
 from __future__ import annotations
@@ -17,7 +19,7 @@ from hapweave.account import Account
 from hapweave.methods.engine._beam_search import search
 from hapweave.methods.engine.allowed import AllowedGenotypes
 from hapweave.methods.engine.estimates import PhaseEstimate
-from hapweave.methods.engine.genotyping import call_power, disputed_calls, genotype, open_genotypes
+from hapweave.methods.engine.genotyping import call_power, disputed_calls, genotype, on_contigs_with, open_genotypes
 from hapweave.methods.engine.layout import Layout
 from hapweave.methods.engine.rules import Plan
 from hapweave.methods.engine.solve import refine
@@ -29,6 +31,7 @@ from hapweave.methods.likelihoods.sites import SiteEvidence, covered_by_fragment
 from hapweave.model import ABSENT, MISSING, Fragments, Genotypes
 from hapweave.model.genotypes import ABSENT_COPY, DOUBTED_DOSAGE, EXTRA_COPY, heterozygous
 from hapweave.model.kinds import FragmentKind
+from hapweave.model.rows import any_in_row, varies_in_row
 
 _SURE_AMONG_PARALOGS = 0.9  # at most, for a genotype: which cluster of reads is the paralog is a judgement
 _SURE_IF_HARD_TO_READ = 0.9
@@ -59,6 +62,7 @@ class WindowPhaser:
         self._calls = genotypes.calls[sample, window, : genotypes.ploidy[sample]]
         self._n_sites, self._ploidy = self._calls.shape
         self._n_alleles, self._positions = genotypes.sites.n_alleles[window], genotypes.sites.positions[window]
+        self._contigs = genotypes.sites.contig_numbers[window]
         self._flags, self._hard = np.zeros(self._n_sites, np.uint8), np.zeros(self._n_sites, np.bool_)
         self._copies, self._copies_chance = np.full(self._n_sites, self._ploidy), np.ones(self._n_sites)
 
@@ -72,33 +76,39 @@ class WindowPhaser:
             varied |= lacking
         estimate, layout = self._phase_as(calls, varied)
         disputed, contradicted = self._disputes(estimate, layout)
-        if not (disputed.any() or may_change.any() or (self._copies[varied] < self._ploidy).any()):
+        unsettled = on_contigs_with(disputed | may_change | (varied & (self._copies < self._ploidy)), self._contigs)
+        if not unsettled.any():
             return PhasedWindow(estimate, self._flags, varied, self._hard)
 
         plain = varied & (self._copies == self._ploidy) & (self._flags == 0)
         counted = self._genotypes.depths is not None or self._genotypes.likelihoods is not None
-        power = call_power(disputed[plain], counted=counted) if self._plan.passes else 1.0
-        whole, found, certainty = self._genotypes_anew(may_change, power)
+        power = (
+            call_power(disputed, plain, self._contigs, counted=counted) if self._plan.passes else np.ones(len(calls))
+        )
+        whole, found, certainty = self._genotypes_anew(unsettled, may_change, power)
         weighed, n_absent = ~np.isnan(certainty), (found != whole).sum(axis=1)
         self._flags[n_absent > 0] |= ABSENT_COPY
-        if power > _TRUSTED and self._plan.passes:
-            may_change &= (certainty >= _SURE_TO_OVERRULE) | (self._flags > 0) | (calls == MISSING).any(axis=1)
+        trusted = unsettled & (power > _TRUSTED)
+        if self._plan.passes:
+            may_change &= ~trusted | (certainty >= _SURE_TO_OVERRULE) | (self._flags > 0) | any_in_row(calls == MISSING)
         # A call that must stay can still be phased if one copy is absent: it has the allele that the others leave.
         stays = ~may_change & (n_absent == 1) & _same_genotypes(whole, calls)
         found[stays] = whole[stays]
         agrees = _same_genotypes(found, calls)
-        if not agrees.all():
-            estimate, layout = self._phase_as(found, (weighed | varied) & (found != found[:, :1]).any(axis=1))
-            _, contradicted = self._disputes(estimate, layout)
+        if (anew := on_contigs_with(~agrees, self._contigs)).any():
+            second, layout = self._phase_as(found, anew & (weighed | varied) & varies_in_row(found))
+            rows = np.flatnonzero(anew)
+            estimate.put(rows, second, rows)
+            contradicted = np.where(anew, self._disputes(second, layout)[1], contradicted)
         contradicted &= n_absent == 0
         self._hard |= contradicted
         borne_out = may_change | (agrees & ~contradicted)
         self._flags[weighed & ~borne_out & (n_absent == 0)] |= DOUBTED_DOSAGE
         usable = np.where(weighed, borne_out, varied)
-        if power > _TRUSTED:
-            usable &= may_change | ~self._unexplained(varied)
+        if trusted.any():
+            usable &= ~trusted | may_change | ~self._unexplained(varied)
         certainty *= np.where(contradicted | self._only_rna(), _A_GUESS, 1)
-        estimate.certainty[:] = np.where(usable, certainty, np.nan)
+        estimate.certainty[:] = np.where(unsettled, np.where(usable, certainty, np.nan), estimate.certainty)
         return PhasedWindow(estimate, self._flags, usable, self._hard)
 
     def _disputes(self, estimate: PhaseEstimate, layout: Layout | None) -> NDArray[np.bool_]:
@@ -117,7 +127,7 @@ class WindowPhaser:
             ends = self._reads.of_kind(FragmentKind.CONTACT)
             aside = ends if 0 < 2 * self._reads.lengths[ends].sum() < len(self._reads.sites) else None
         dna = self._reads if aside is None else self._reads.take(np.flatnonzero(~aside))
-        self._depth = fit_depth(dna, self._positions, self._ploidy)
+        self._depth = fit_depth(dna, self._positions, self._ploidy, self._contigs)
         if not (self._plan.passes and len(dna)):
             return dna
         number = self._copy_number(dna)
@@ -160,21 +170,22 @@ class WindowPhaser:
         return may_change
 
     def _genotypes_anew(
-        self, may_change: NDArray[np.bool_], power: float
+        self, unsettled: NDArray[np.bool_], may_change: NDArray[np.bool_], power: NDArray[np.float64]
     ) -> tuple[NDArray[np.int8], NDArray[np.int8], NDArray[np.float32]]:
         """The genotypes with every copy, and without the absent ones; and their chances, NaN where a call stands."""
-        reads, varied = self._dna or self._reads, heterozygous(self._calls)
+        reads, varied = self._dna or self._reads, heterozygous(self._calls) & unsettled
         evidence = SiteEvidence(self._genotypes, self._sample, self._window, reads, regenotype=True, call_power=power)
-        self._hard = evidence.hard_to_read()
+        self._hard = evidence.hard_to_read() & unsettled
         doubted = varied & (self._plan.passes > 0 and not reads.has_rna)
         wanted = ((may_change | doubted) & (evidence.depth > 0)) | (may_change & evidence.stated)
         allowed, is_open = open_genotypes(self._calls, self._n_alleles, wanted, evidence, self._depth)
         whole, found, certainty = self._calls.copy(), self._calls.copy(), np.full(self._n_sites, np.nan, np.float32)
         if (active := is_open | varied).any():
-            layout = Layout(reads, active)
+            layout = Layout(reads, active, self._contigs)
             result = genotype(layout, allowed.take(layout.sites), self._n_alleles, self._plan)
             copies = np.where(is_open, self._copies, self._ploidy)[layout.sites]
-            found[layout.sites] = without_absent(layout.reads, result.haplotypes, copies, self._depth)
+            depth = self._depth.take(layout.sites)
+            found[layout.sites] = without_absent(layout.reads, result.haplotypes, copies, depth)
             whole[layout.sites], certainty[layout.sites] = result.haplotypes, result.certainty
             certainty *= np.where(self._hard, _SURE_IF_HARD_TO_READ, 1)
             certainty *= self._copies_chance * np.where(self._flags & EXTRA_COPY, _SURE_AMONG_PARALOGS, 1)
@@ -185,7 +196,11 @@ class WindowPhaser:
         sites, unexplained = np.flatnonzero(varied), np.zeros(self._n_sites, np.bool_)
         if len(sites):
             doubted = (self._flags[sites] & DOUBTED_DOSAGE) > 0
-            near = np.convolve(doubted, np.ones(2 * _NEAR_CALLS + 1))[_NEAR_CALLS:-_NEAR_CALLS]
+            places, before = np.arange(len(sites)) + _NEAR_CALLS * self._contigs[sites], np.append(0, doubted.cumsum())
+            near = (
+                before[places.searchsorted(places + _NEAR_CALLS, "right")]
+                - before[places.searchsorted(places - _NEAR_CALLS)]
+            )
             unexplained[sites] = near >= np.where(self._flags[sites] & EXTRA_COPY, _DOUBTS_BY_A_PARALOG, _MANY_DOUBTS)
         return unexplained
 
@@ -194,7 +209,7 @@ class WindowPhaser:
         result, rules = PhaseEstimate.blank(calls), self._plan.rules(self._ploidy)
         if not active.any():
             return result, None
-        layout, n_alleles = Layout(self._reads, active), self._n_alleles + (calls == MISSING).any(axis=1)
+        layout, n_alleles = Layout(self._reads, active, self._contigs), self._n_alleles + any_in_row(calls == MISSING)
         allowed = AllowedGenotypes.only(
             np.where(calls == MISSING, self._n_alleles.view(np.int8)[:, None], calls)[layout.sites]
         )
@@ -203,10 +218,9 @@ class WindowPhaser:
         haplotypes = search(evidence, rules)
         (estimate,) = refine(evidence, haplotypes, self._plan.passes)
         haplotypes[haplotypes == self._n_alleles[layout.sites, None]] = MISSING
-        result.put(layout.sites, replace(estimate, groups=layout.groups))
+        result.put(layout.sites, replace(estimate, groups=layout.groups.astype(np.int32)))
         return result, layout
 
 
 def _same_genotypes(one: NDArray[np.int8], other: NDArray[np.int8]) -> NDArray[np.bool_]:
-    same: NDArray[np.bool_] = (np.sort(one) == np.sort(other)).all(axis=1)
-    return same
+    return ~any_in_row(np.sort(one) != np.sort(other))

@@ -44,5 +44,5 @@ def load_window(
         start = int(firsts[lasts >= core.start].min(initial=start))
         stop = int(lasts[firsts < core.stop].max(initial=stop - 1)) + 1
     if (start, stop) != (0, n):
-        loaded = [fragments.renumbered(np.arange(stop - start), start) if fragments else None for fragments in loaded]
+        loaded = [fragments.cropped(start, stop, first_site=start) if fragments else None for fragments in loaded]
     return slice(start, stop), [fragments or None for fragments in loaded]

@@ -14,24 +14,25 @@ restaurant process, climbed and not sampled.
 
 import numpy as np
 
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport logf
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memset
 
-from hapweave.kernels.limits cimport MAX_DEPTH, MAX_PLOIDY
+cimport cython
 
-cdef enum:
-    REACH = 48  # sites on each side of the anchor: enough to tell haplotypes apart, and few enough to be quick
-    WIDTH = 2 * REACH + 1
-    ALLELES = 4  # rarer alleles count as the fourth
-    MOST_CLUSTERS = 2 * MAX_PLOIDY
-    ROUNDS = 2
+from hapweave.kernels.limits cimport MAX_DEPTH
+from hapweave.model._entries cimport end_of_run
 
+cdef int ROUNDS = 2
 cdef float NEW_CLUSTER = -3  # the log prior of a new cluster, against that of one with a single read
 cdef float LEAST_ERROR = 0.01  # a misaligned read is wrong at neighbouring sites together, so no allele counts for more
 cdef float SURE_CONSENSUS = 1.5  # reads by which an allele must lead
+cdef float[MAX_DEPTH + 1] LOG
+LOG[:] = [logf(max(count, 1)) for count in range(MAX_DEPTH + 1)]
 
 
+@cython.final
 cdef class LocalHaplotypes:
     """errors: (256,) the error rate of each quality. `cluster` fills in the other fields.
 
@@ -39,59 +40,46 @@ cdef class LocalHaplotypes:
     consensus: (clusters, sites from `start` on) alleles, or -1 where the cluster's reads do not tell.
     """
 
-    cdef const int64_t[::1] offsets
-    cdef const int32_t[::1] sites
-    cdef const uint8_t[::1] alleles, qualities
-    cdef int64_t[::1] site_starts, entries
-    cdef int32_t[::1] read_of
-    cdef float[256] votes, match, mismatch
-    cdef float[MOST_CLUSTERS][WIDTH][ALLELES] tally
-    cdef signed char[MOST_CLUSTERS][WIDTH] leading
-    cdef float[WIDTH][ALLELES] background
-    cdef int64_t[MAX_DEPTH] firsts, stops
-    cdef int[MAX_DEPTH] label, order
-    cdef int[MOST_CLUSTERS] size
-    cdef int n_reads, n_clusters
-    cdef Py_ssize_t anchor
-    cdef readonly Py_ssize_t start
-
     def __init__(self, fragments, const float[::1] errors, const uint8_t[::1] chosen):
         """chosen: marks the sites that may be anchors."""
-        cdef Py_ssize_t read, entry, quality
+        cdef Py_ssize_t read, entry, stop, site, index, quality
         cdef float error
-        if len(errors) != 256 or fragments.sites.max(initial=-1) >= len(chosen):
-            raise ValueError("fragments must lie within the sites, and each quality needs an error rate")
-        self.offsets, self.sites = fragments.offsets, fragments.sites
+        if len(errors) != 256:
+            raise ValueError("each quality needs an error rate")
+        self.offsets, self.sites, self.n_sites = fragments.offsets, fragments.sites, len(chosen)
         self.alleles, self.qualities = fragments.alleles, fragments.qualities
-        counts = np.bincount(fragments.sites, minlength=len(chosen)) * np.asarray(chosen, np.bool_)
+        counts = fragments.depths(len(chosen)) * np.asarray(chosen, np.bool_)
         self.site_starts = np.concatenate([[0], counts.cumsum()])
         self.entries, self.read_of = np.empty(counts.sum(), np.int64), np.empty(counts.sum(), np.int32)
+        self.rows = <Row*>PyMem_Malloc(min(counts.max(initial=1), MAX_DEPTH) * sizeof(Row))
+        if self.rows == NULL:
+            raise MemoryError
         cdef int64_t[::1] place = np.array(self.site_starts)
+        cdef const int64_t[::1] anchors = np.flatnonzero(chosen)
+        cdef const int64_t[::1] n_before = np.concatenate([[0], np.asarray(chosen, np.bool_).cumsum()])
         for quality in range(256):
             error = max(errors[quality], LEAST_ERROR)
             self.votes[quality] = 1 - 2 * error
             self.match[quality], self.mismatch[quality] = logf(1 - error), logf(error)
         with nogil:
             for read in range(self.offsets.shape[0] - 1):
-                for entry in range(self.offsets[read], self.offsets[read + 1]):
-                    if chosen[self.sites[entry]]:
-                        self.entries[place[self.sites[entry]]], self.read_of[place[self.sites[entry]]] = entry, read
-                        place[self.sites[entry]] += 1
+                entry = self.offsets[read]
+                while entry < self.offsets[read + 1]:
+                    stop = end_of_run(&self.sites[0], entry, self.offsets[read + 1])
+                    for index in range(n_before[self.sites[entry]], n_before[self.sites[stop - 1] + 1]):
+                        site = anchors[index]
+                        self.entries[place[site]], self.read_of[place[site]] = entry + site - self.sites[entry], read
+                        place[site] += 1
+                    entry = stop
+
+    def __dealloc__(self):
+        PyMem_Free(self.rows)
 
     def cluster(self, Py_ssize_t anchor, int least_differences):
         """Returns the size of each cluster. Two that differ at fewer sites than so many are one."""
-        cdef int i, round_
-        if not 0 <= anchor < self.site_starts.shape[0] - 1:
+        if not 0 <= anchor < self.n_sites:
             raise ValueError("the anchor must be one of the sites")
-        with nogil:
-            self.gather(anchor)
-            for round_ in range(ROUNDS):
-                for i in range(self.n_reads):
-                    self.count(self.order[i], -1)
-                    self.label[self.order[i]] = self.best_cluster(self.order[i])
-                    self.count(self.order[i], 1)
-            while self.merge_closest(least_differences):
-                pass
+        self.cluster_at(anchor, 0, least_differences)
         return [self.size[i] for i in range(self.n_clusters)]
 
     @property
@@ -110,83 +98,93 @@ cdef class LocalHaplotypes:
         for cluster in range(self.n_clusters):
             for column in range(WIDTH):
                 cells[cluster, column] = self.sure_allele(cluster, column)
-        return found[:, :self.site_starts.shape[0] - 1 - self.start]
+        return found[:, :self.n_sites - self.start]
 
-    cdef void gather(self, Py_ssize_t anchor) noexcept nogil:
-        """Each read's entries within reach, the reads in order of their number, and the alleles' log frequencies."""
-        cdef int i, j, column, allele
-        cdef int64_t entry, first, stop, read
+    cdef void cluster_at(self, Py_ssize_t anchor, Py_ssize_t first_site, int least_differences) noexcept nogil:
+        """first_site: that of the anchor's contig."""
+        cdef int i, _
+        self.anchor, self.start, self.n_clusters = anchor, max(anchor - REACH, first_site), 0
+        self.gather()
+        for _ in range(ROUNDS):
+            for i in range(self.n_reads):
+                self.count(self.order[i], -1)
+                self.label[self.order[i]] = self.best_cluster(self.order[i])
+                self.count(self.order[i], 1)
+        while self.merge_closest(least_differences):
+            pass
+
+    cdef int32_t read(self, int index) noexcept nogil:
+        return self.read_of[self.site_starts[self.anchor] + index]
+
+    cdef void gather(self) noexcept nogil:
+        """Each read's row, against the alleles' frequencies; and the reads in order of the alleles within reach."""
+        cdef float[ALLELES][COLUMNS] background
+        cdef const int32_t* sites = &self.sites[0]
+        cdef int i, j, column, allele, quality
+        cdef int64_t entry, first, stop, start = self.start
         cdef float total
-        self.anchor, self.start, self.n_clusters = anchor, max(anchor - REACH, 0), 0
-        self.n_reads = min(self.site_starts[anchor + 1] - self.site_starts[anchor], <int64_t>MAX_DEPTH)
-        memset(self.background, 0, sizeof(self.background))
+        cdef Row* row
+        self.n_reads = min(self.site_starts[self.anchor + 1] - self.site_starts[self.anchor], <int64_t>MAX_DEPTH)
+        memset(background, 0, sizeof(background))
         for i in range(self.n_reads):
-            read = self.read_of[self.site_starts[anchor] + i]
-            first = stop = self.entries[self.site_starts[anchor] + i]
-            while first > self.offsets[read] and self.sites[first - 1] >= self.start:
-                first -= 1
-            while stop < self.offsets[read + 1] and self.sites[stop] < self.start + WIDTH:
-                stop += 1
-            self.firsts[i], self.stops[i], self.label[i], j = first, stop, -1, i
-            while j and self.stops[self.order[j - 1]] - self.firsts[self.order[j - 1]] < stop - first:
+            entry, row = self.entries[self.site_starts[self.anchor] + i], &self.rows[i]
+            first = max(self.offsets[self.read(i)], entry - (self.anchor - start))
+            stop = min(self.offsets[self.read(i) + 1], entry + (start + WIDTH - self.anchor))
+            while sites[first] < start:
+                first += 1
+            while sites[stop - 1] >= start + WIDTH:
+                stop -= 1
+            row.start, row.stop = (sites[first] - start) & ~7, (sites[stop - 1] - start + 8) & ~7
+            for column in range(row.start, row.stop):
+                row.shown[column], row.vote[column], row.match[column], row.mismatch[column] = -2, 0, 0, 0
+            for entry in range(first, stop):
+                column, quality = sites[entry] - start, self.qualities[entry]
+                row.shown[column], row.vote[column] = min(self.alleles[entry], ALLELES - 1), self.votes[quality]
+                row.match[column], row.mismatch[column] = self.match[quality], self.mismatch[quality]
+            count_alleles(row, background)
+            self.length[i], self.label[i], j = stop - first, -1, i
+            while j and self.length[self.order[j - 1]] < stop - first:
                 self.order[j], j = self.order[j - 1], j - 1
             self.order[j] = i
-            for entry in range(first, stop):
-                self.background[self.sites[entry] - self.start][min(self.alleles[entry], ALLELES - 1)] += 1
         for column in range(WIDTH):
             total = 0
             for allele in range(ALLELES):
-                total += self.background[column][allele]
+                total += background[allele][column]
             for allele in range(ALLELES):
-                if self.background[column][allele]:
-                    self.background[column][allele] = logf(self.background[column][allele] / (total + 1))
+                if background[allele][column]:
+                    background[allele][column] = logf(background[allele][column] / (total + 1))
+        for i in range(self.n_reads):
+            discount(&self.rows[i], background)
 
     cdef void count(self, int read, int sign) noexcept nogil:
         """Add a read to its cluster, or take it out."""
-        cdef int cluster = self.label[read], column, allele, best
-        cdef int64_t entry
-        cdef float* cell
-        if cluster < 0:
-            return
-        self.size[cluster] += sign
-        for entry in range(self.firsts[read], self.stops[read]):
-            column, best = self.sites[entry] - self.start, 0
-            cell = self.tally[cluster][column]
-            cell[min(self.alleles[entry], ALLELES - 1)] += sign * self.votes[self.qualities[entry]]
-            for allele in range(1, ALLELES):
-                best = allele if cell[allele] > cell[best] else best
-            self.leading[cluster][column] = best if cell[best] > 0.5 else -1
+        if self.label[read] >= 0:
+            self.size[self.label[read]] += sign
+            add_votes(&self.clusters[self.label[read]], &self.rows[read], sign)
 
     cdef int best_cluster(self, int read) noexcept nogil:
-        cdef int cluster, column, allele, best = -1, free = self.n_clusters
-        cdef int64_t entry
+        cdef int cluster, best = -1, free = self.n_clusters
         cdef float score, top = NEW_CLUSTER
         for cluster in range(self.n_clusters):
             if not self.size[cluster]:
                 free = cluster
                 continue
-            score = logf(self.size[cluster])
-            for entry in range(self.firsts[read], self.stops[read]):
-                column, allele = self.sites[entry] - self.start, min(self.alleles[entry], ALLELES - 1)
-                if self.leading[cluster][column] == allele:
-                    score += self.match[self.qualities[entry]] - self.background[column][allele]
-                elif self.leading[cluster][column] >= 0:
-                    score += self.mismatch[self.qualities[entry]] - self.background[column][allele]
+            score = LOG[self.size[cluster]] + fit(&self.clusters[cluster], &self.rows[read])
             if score > top:
                 best, top = cluster, score
         if best >= 0 or free == MOST_CLUSTERS:
             return best
         self.n_clusters, self.size[free] = max(self.n_clusters, free + 1), 0
-        memset(self.tally[free], 0, sizeof(self.tally[free]))
-        memset(self.leading[free], -1, WIDTH)
+        memset(self.clusters[free].tally, 0, sizeof(self.clusters[free].tally))
+        memset(self.clusters[free].leading, -1, sizeof(self.clusters[free].leading))
         return free
 
     cdef int sure_allele(self, int cluster, int column) noexcept nogil:
-        cdef int best = self.leading[cluster][column]
-        cdef float* cell = self.tally[cluster][column]
-        if best < 0 or 2 * cell[best] - (cell[0] + cell[1] + cell[2] + cell[3]) < SURE_CONSENSUS:
-            return -1
-        return best
+        cdef int allele, best = self.clusters[cluster].leading[column]
+        cdef float total = 0
+        for allele in range(ALLELES):
+            total += self.clusters[cluster].tally[allele][column]
+        return best if best >= 0 and 2 * self.clusters[cluster].tally[best][column] - total >= SURE_CONSENSUS else -1
 
     cdef bint merge_closest(self, int least_differences) noexcept nogil:
         """Of the clusters with a consensus, which takes two reads."""
@@ -195,7 +193,9 @@ cdef class LocalHaplotypes:
             for b in range(a if self.size[a] > 1 else 0):
                 differences = 0 if self.size[b] > 1 else WIDTH
                 for column in range(WIDTH):
-                    if self.leading[a][column] != self.leading[b][column] and differences < least_differences:
+                    if differences >= least_differences:
+                        break
+                    if self.clusters[a].leading[column] != self.clusters[b].leading[column]:
                         one, other = self.sure_allele(a, column), self.sure_allele(b, column)
                         differences += one >= 0 and other >= 0
                 if differences < least_differences:

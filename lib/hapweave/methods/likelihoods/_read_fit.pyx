@@ -5,56 +5,85 @@ import numpy as np
 from libc.math cimport logf
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from hapweave.kernels.limits cimport MAX_PLOIDY
+from hapweave.model._entries cimport end_of_run
+
+cdef extern from *:
+    """
+    /* sum += weight where an allele differs from the shown one, for four haplotypes at once. */
+    typedef float four_floats __attribute__((vector_size(16), aligned(4), may_alias));
+    typedef int four_ints __attribute__((vector_size(16), aligned(4), may_alias));
+    static inline void add_differing(float *sum, const float *weight, const int *alleles, int shown) {
+        *(four_floats *)sum += (four_floats)((*(four_ints *)alleles != shown) & *(four_ints *)weight);
+    }
+    """
+    void add_differing(float* total, const float* weight, const int* alleles, int shown) nogil
+
+cdef double UNIT = 2.0 ** -32, PER_UNIT = 2.0 ** 32  # sums are whole numbers, so a read leaves no trace past its end
 
 
 def _check(fragments, Py_ssize_t n_sites, Py_ssize_t n_rows):
-    if fragments.sites.max(initial=-1) >= n_sites or n_rows != len(fragments):
+    if fragments.end > n_sites or n_rows != len(fragments):
         raise ValueError("fragments must lie within the sites, and each needs a row of values")
 
 
-def read_penalties(fragments, const signed char[:, ::1] haplotypes, const float[::1] errors):
+def _in_fours(table, kind):
+    """(parts, rows, 4) from (rows, columns), padded with 0."""
+    padded = np.zeros((len(table), (table.shape[1] + 3) // 4 * 4), kind)
+    padded[:, : table.shape[1]] = table
+    return np.ascontiguousarray(padded.reshape(len(table), padded.shape[1] // 4, 4).transpose(1, 0, 2))
+
+
+def _from_fours(parts, Py_ssize_t width):
+    return np.ascontiguousarray(parts.transpose(1, 0, 2).reshape(parts.shape[1], 4 * len(parts))[:, :width])
+
+
+def read_penalties(fragments, haplotypes, const float[::1] errors):
     """(reads, haplotypes) the log odds against each haplotype from the alleles that differ from it."""
     cdef const int64_t[::1] offsets = fragments.offsets
     cdef const int32_t[::1] sites = fragments.sites
     cdef const uint8_t[::1] alleles = fragments.alleles, qualities = fragments.qualities
-    cdef Py_ssize_t read, entry, h, ploidy = haplotypes.shape[1]
-    cdef float[256] cost
-    cdef float[MAX_PLOIDY] total
-    _check(fragments, haplotypes.shape[0], len(fragments))
-    if ploidy > MAX_PLOIDY or len(errors) != 256:
-        raise ValueError("the ploidy is over the limit, or a quality has no error rate")
-    found = np.zeros((len(fragments), ploidy), np.float32)
-    cdef float[:, ::1] penalties = found
+    cdef const int[:, :, ::1] own = _in_fours(haplotypes, np.intc)
+    cdef Py_ssize_t part, read, entry, h
+    cdef float[256][4] cost
+    cdef float[4] total
+    _check(fragments, len(haplotypes), len(fragments))
+    if len(errors) != 256:
+        raise ValueError("each quality needs an error rate")
+    found = np.empty((own.shape[0], len(fragments), 4), np.float32)
+    cdef float[:, :, ::1] penalties = found
     with nogil:
         for h in range(256):
-            cost[h] = logf((1 - errors[h]) / errors[h])
-        for read in range(penalties.shape[0]):
-            for h in range(ploidy):
-                total[h] = 0
-            for entry in range(offsets[read], offsets[read + 1]):
-                for h in range(ploidy):
-                    total[h] += cost[qualities[entry]] * (haplotypes[sites[entry], h] != alleles[entry])
-            for h in range(ploidy):
-                penalties[read, h] = total[h]
-    return found
+            cost[h][0] = cost[h][1] = cost[h][2] = cost[h][3] = logf((1 - errors[h]) / errors[h])
+        for part in range(own.shape[0]):
+            for read in range(penalties.shape[1]):
+                total[0] = total[1] = total[2] = total[3] = 0
+                for entry in range(offsets[read], offsets[read + 1]):
+                    add_differing(total, cost[qualities[entry]], &own[part, sites[entry], 0], alleles[entry])
+                for h in range(4):
+                    penalties[part, read, h] = total[h]
+    return _from_fours(found, haplotypes.shape[1])
 
 
-def mismatches(fragments, const signed char[:, ::1] haplotypes, const float[:, ::1] shares, int least_quality):
+def mismatches(fragments, haplotypes, shares, int least_quality):
     """(sites, haplotypes) the reads of each haplotype that show another allele. A read counts by its `shares`."""
     cdef const int64_t[::1] offsets = fragments.offsets
     cdef const int32_t[::1] sites = fragments.sites
     cdef const uint8_t[::1] alleles = fragments.alleles, qualities = fragments.qualities
-    cdef Py_ssize_t read, entry, h, ploidy = haplotypes.shape[1]
-    _check(fragments, haplotypes.shape[0], shares.shape[0] if shares.shape[1] == ploidy else -1)
-    found = np.zeros((haplotypes.shape[0], ploidy), np.float32)
-    cdef float[:, ::1] counts = found
+    _check(fragments, len(haplotypes), len(shares) if shares.shape[1] == haplotypes.shape[1] else -1)
+    cdef const int[:, :, ::1] own = _in_fours(haplotypes, np.intc)
+    cdef const float[:, :, ::1] weights = _in_fours(shares, np.float32)
+    found = np.zeros((own.shape[0], len(haplotypes), 4), np.float32)
+    cdef float[:, :, ::1] counts = found
+    cdef Py_ssize_t part, read, entry, site
     with nogil:
-        for read in range(shares.shape[0]):
-            for entry in range(offsets[read], offsets[read + 1]):
-                for h in range(ploidy if qualities[entry] >= least_quality else 0):
-                    counts[sites[entry], h] += shares[read, h] * (haplotypes[sites[entry], h] != alleles[entry])
-    return found
+        for part in range(own.shape[0]):
+            for read in range(weights.shape[1]):
+                for entry in range(offsets[read], offsets[read + 1]):
+                    if qualities[entry] >= least_quality:
+                        site = sites[entry]
+                        add_differing(&counts[part, site, 0], &weights[part, read, 0], &own[part, site, 0],
+                                      alleles[entry])
+    return _from_fours(found, haplotypes.shape[1])
 
 
 def sum_over_reads(fragments, const float[:, ::1] values, Py_ssize_t n_sites, bint crossing=False):
@@ -67,20 +96,23 @@ def sum_over_reads(fragments, const float[:, ::1] values, Py_ssize_t n_sites, bi
     cdef const int32_t[::1] sites = fragments.sites
     cdef Py_ssize_t read, entry, column, start, stop, width = values.shape[1]
     _check(fragments, n_sites, values.shape[0])
-    found = np.zeros((n_sites + 1, width))
-    cdef double[:, ::1] steps = found
+    cdef int64_t[:, ::1] steps = np.zeros((n_sites + 1, width), np.int64)
+    cdef int64_t[::1] units = np.zeros(width, np.int64)
+    found = np.empty((n_sites, width), np.float32)
+    cdef float[:, ::1] sums = found
     with nogil:
         for read in range(values.shape[0]):
-            start = sites[offsets[read]] + crossing
-            for entry in range(offsets[read] + 1, offsets[read + 1] + 1):
-                stop = sites[entry - 1] + 1
-                if entry < offsets[read + 1] and sites[entry] == stop:
-                    continue
-                for column in range(width if stop > start else 0):
-                    steps[start, column] += values[read, column]
-                    steps[stop, column] -= values[read, column]
-                start = sites[entry] + crossing if entry < offsets[read + 1] else 0
-        for start in range(1, n_sites):
             for column in range(width):
-                steps[start, column] += steps[start - 1, column]
-    return found[:n_sites].astype(np.float32)
+                units[column] = <int64_t>(values[read, column] * PER_UNIT)
+            entry = offsets[read]
+            while entry < offsets[read + 1]:
+                start, entry = sites[entry] + crossing, end_of_run(&sites[0], entry, offsets[read + 1])
+                stop = sites[entry - 1] + 1
+                for column in range(width if stop > start else 0):
+                    steps[start, column] += units[column]
+                    steps[stop, column] -= units[column]
+        for start in range(n_sites):
+            for column in range(width):
+                sums[start, column] = steps[start, column] * UNIT
+                steps[start + 1, column] += steps[start, column]
+    return found

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hapweave.methods.likelihoods._chain import chain_posteriors
-from hapweave.methods.likelihoods.depth import DEEPEST_COPY, FEWEST_SITES, DepthModel
+from hapweave.methods.likelihoods.depth import DEEPEST_COPY, FEWEST_SITES, DepthModel, running_totals
 from hapweave.model import Fragments
 from hapweave.model.fragments import LONGEST_INSERT
 
@@ -54,17 +54,17 @@ def copy_number(
     told: NDArray[np.bool_] | bool = True,
 ) -> CopyNumber:
     """told: the sites whose depth counts. One without a read may not have been looked at, and never does."""
-    counts = np.bincount(fragments.sites, minlength=len(positions)) * told
-    found, seen = CopyNumber(np.full(len(counts), ploidy), np.ones(len(counts))), np.flatnonzero(counts)
-    if len(seen) < FEWEST_SITES or not model.even:
+    counts = fragments.depths(len(positions)) * told * model.even
+    found = CopyNumber(np.full(len(counts), ploidy), np.ones(len(counts)))
+    seen = np.flatnonzero(counts)
+    if not len(seen := seen[np.bincount(model.contigs[seen])[model.contigs[seen]] >= FEWEST_SITES]):
         return found
-    weight, positions = min(DEEPEST_COPY / model.per_copy, 1), positions[seen]
-    depths, skipping = weight * counts[seen], weight * _skipping(fragments, len(counts), model)[seen]
-    numbers = np.cumsum(np.minimum(np.diff(positions, prepend=positions[0]) / _BIN_BASES, 1 / _BIN_SITES))
-    firsts = np.flatnonzero(np.diff(numbers.astype(np.int64), prepend=-1))
-    level, bases = np.maximum.reduceat(depths, firsts), np.diff(positions[firsts], append=positions[-1] + 1)
-    steps = _transitions(level, np.minimum.reduceat(skipping, firsts), bases, ploidy, model)
-    chances = chain_posteriors(np.ascontiguousarray(steps * _emissions(level, bases, ploidy, model)[:, None]))
+    weight = np.minimum(DEEPEST_COPY / model.per_copy[seen], 1)
+    depths, skipping = weight * counts[seen], weight * _skipping(fragments, model)[seen]
+    firsts, bases, opens = _bins(positions[seen], model.contigs[seen])
+    level, model = np.maximum.reduceat(depths, firsts), model.take(seen[firsts])
+    changes = _changes(level, np.minimum.reduceat(skipping, firsts), bases, opens, ploidy, model)
+    chances = chain_posteriors(changes, _emissions(level, bases, ploidy, model), opens.view(np.uint8), ploidy)
 
     at_most = chances.cumsum(axis=1)
     clear = (at_most[:, ploidy - 1] > _CLEARLY_FEWER) | (at_most[:, ploidy] < 1 - _CLEARLY_MORE)
@@ -75,60 +75,76 @@ def copy_number(
     own = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(depths)))
     for step in (-1, 1):
         other = np.clip(own + step, 0, len(firsts) - 1)
-        own = np.where((copies[other] < copies[own]) & (2 * depths < level[other] + level[own]), other, own)
+        lower = (copies[other] < copies[own]) & (2 * depths < level[other] + level[own])
+        own = np.where(lower & (model.contigs[other] == model.contigs[own]), other, own)
     found.copies[seen], found.chance[seen] = copies[own], chance[own]
     return found
 
 
-def _skipping(fragments: Fragments, n_sites: int, model: DepthModel) -> NDArray[np.int64]:
+def _bins(
+    positions: NDArray[np.int64], contigs: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
+    """Each bin's first site, its bases, and whether it is the first of its contig."""
+    opens = np.diff(contigs, prepend=-1) > 0
+    steps = np.minimum(np.diff(positions, prepend=0), _BIN_BASES) * _BIN_SITES
+    numbers = running_totals(np.where(opens, 0, np.minimum(steps, _BIN_BASES)), opens) // (_BIN_BASES * _BIN_SITES)
+    firsts = np.flatnonzero(opens | (np.diff(numbers, prepend=-1) > 0))
+    onward = np.where(np.append(opens[1:], True), 1, np.diff(positions, append=0))
+    return firsts, np.add.reduceat(onward, firsts), opens[firsts]
+
+
+def _skipping(fragments: Fragments, model: DepthModel) -> NDArray[np.int64]:
     """(sites,) the long reads that skip each site and a bin's worth with it. Mates skip sites anyway."""
-    if not model.long_reads:
-        return np.zeros(n_sites, np.int64)
-    sites, gaps = fragments.sites, gaps_of(fragments, _BIN_SITES)
-    return (np.bincount(sites[gaps] + 1, minlength=n_sites) - np.bincount(sites[gaps + 1], minlength=n_sites)).cumsum()
+    long_reads, sites = model.long_reads, fragments.sites
+    gaps = fragments.gaps() if long_reads.any() else np.zeros(0, np.int64)
+    gaps = gaps[sites[gaps + 1] - sites[gaps] > _BIN_SITES]
+    starts, stops = (np.bincount(ends, minlength=len(long_reads)) for ends in (sites[gaps] + 1, sites[gaps + 1]))
+    skipping: NDArray[np.int64] = (starts - stops).cumsum() * long_reads
+    return skipping
 
 
-def gaps_of(fragments: Fragments, least: int) -> NDArray[np.int64]:
-    """The entries after which their fragment skips at least so many sites."""
-    gaps = np.flatnonzero(np.diff(fragments.sites) > least)
-    inside: NDArray[np.int64] = gaps[fragments.offsets[np.searchsorted(fragments.offsets, gaps + 1)] != gaps + 1]
-    return inside
+def _trust_in_loss(model: DepthModel) -> NDArray[np.float64]:
+    return model.trust * np.where(model.long_reads, 1, _SHORT_READ_TRUST)
 
 
-def _trust_in_loss(model: DepthModel) -> float:
-    return model.trust * (1 if model.long_reads else _SHORT_READ_TRUST)
+# In the two tables below, the bins are the last axis while they are worked out, as NumPy is slow on short rows.
 
 
 def _emissions(
     level: NDArray[np.float64], bases: NDArray[np.int64], ploidy: int, model: DepthModel
 ) -> NDArray[np.float64]:
     """(bins, copies) the Poisson likelihood of each bin's depth, by the share of its reads that are new."""
-    copies, trust = np.arange(ploidy + _MOST_EXTRA + 1), _trust_in_loss(model)
-    means = min(model.per_copy, DEEPEST_COPY) * np.maximum(copies, _STRAY_COPIES)
-    cost = _COST_A_READ * np.where(copies > ploidy, 2, 1) * min(model.read_length / LONGEST_INSERT, 1)
-    logs = level[:, None] * np.log(means) - means - cost * np.abs(copies - ploidy)
-    logs = np.where(copies > ploidy, math.sqrt(model.trust * trust), trust) * (logs - logs[:, ploidy, None])
-    logs *= -np.expm1(-bases / model.read_length)[:, None]
-    emissions: NDArray[np.float64] = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -30))
-    return emissions
+    copies, trust = np.arange(ploidy + _MOST_EXTRA + 1)[:, None], _trust_in_loss(model)
+    shares = np.maximum(copies, _STRAY_COPIES)
+    cost = _COST_A_READ * np.where(copies > ploidy, 2, 1) * np.abs(copies - ploidy)
+    logs = level * np.log(shares / ploidy) - np.minimum(model.per_copy, DEEPEST_COPY) * (shares - ploidy)
+    logs -= cost * np.minimum(model.read_length / LONGEST_INSERT, 1)
+    logs *= np.where(copies > ploidy, np.sqrt(model.trust * trust), trust) * -np.expm1(-bases / model.read_length)
+    return np.ascontiguousarray(np.exp(np.maximum(logs - logs.max(axis=0), -30)).T)
 
 
-def _transitions(
-    level: NDArray[np.float64], skipping: NDArray[np.float64], bases: NDArray[np.int64], ploidy: int, model: DepthModel
+def _changes(
+    level: NDArray[np.float64],
+    skipping: NDArray[np.float64],
+    bases: NDArray[np.int64],
+    opens: NDArray[np.bool_],
+    ploidy: int,
+    model: DepthModel,
 ) -> NDArray[np.float64]:
-    """(bins, copies before, copies after) the prior of each change, times how well it explains the step in depth."""
-    most, per_copy = ploidy + _MOST_EXTRA, min(model.per_copy, DEEPEST_COPY)
-    changes, copies = np.arange(-most, most + 1), np.arange(most + 1)
-    before, apart = np.r_[ploidy * per_copy, level[:-1]], np.r_[np.inf, (bases[1:] + bases[:-1]) / 2]
-    renewed = np.minimum(apart / model.read_length, 1) / math.sqrt(_trust_in_loss(model))
-    variances = ((before + level + 1) * (renewed + _UNREAD))[:, None] + _STEP_DISPERSION * per_copy * np.abs(changes)
-    misses = (level - before)[:, None] - per_copy * changes
-    logs = -(_TAILS + 1) / 2 * np.log1p(misses**2 / (_TAILS * variances)) - np.log(variances) / 2
-    logs = (logs - logs[:, most, None]) * np.exp(-apart / model.read_length)[:, None]
-    opened = np.diff(skipping, prepend=0)[:, None] * -np.sign(changes)
-    logs += np.clip(_FOR_A_GAP * (opened - _CHANCE_GAPS), 0, _MOST_FOR_GAPS)
-    priors = np.minimum(_LEAST_BREAKPOINTS + _BREAKPOINTS_A_BASE * apart, _MOST_BREAKPOINTS)[:, None]
-    weights = np.where(changes == 0, 1, priors * _MORE_AT_ONCE ** (np.abs(changes) - 1)) * np.exp(logs)
-    steps: NDArray[np.float64] = weights[:, most + copies - copies[:, None]]
-    steps[0] *= (copies == ploidy)[:, None]
-    return steps
+    """(bins, changes in the copies) the prior of each, times how well it explains the step in depth."""
+    most, per_copy = ploidy + _MOST_EXTRA, np.minimum(model.per_copy, DEEPEST_COPY)
+    changes = np.arange(-most, most + 1)[:, None]
+    before = np.where(opens, ploidy * per_copy, np.roll(level, 1))
+    apart = np.where(opens, np.inf, (bases + np.roll(bases, 1)) / 2)
+    renewed = np.minimum(apart / model.read_length, 1) / np.sqrt(_trust_in_loss(model))
+    variances = (before + level + 1) * (renewed + _UNREAD) + _STEP_DISPERSION * per_copy * np.abs(changes)
+    misses = (level - before) - per_copy * changes
+    logs = -(_TAILS + 1) / 2 * np.log(1 + misses**2 / (_TAILS * variances)) - np.log(variances) / 2
+    logs = (logs - logs[most]) * np.exp(-apart / model.read_length)
+    opened = skipping - np.where(opens, 0, np.roll(skipping, 1))
+    for side, reads in ((slice(most), opened), (slice(most + 1, None), -opened)):
+        logs[side] += np.clip(_FOR_A_GAP * (reads - _CHANCE_GAPS), 0, _MOST_FOR_GAPS)
+    priors = np.minimum(_LEAST_BREAKPOINTS + _BREAKPOINTS_A_BASE * apart, _MOST_BREAKPOINTS)
+    weights = priors * _MORE_AT_ONCE ** (np.abs(changes) - 1.0) * np.exp(logs)
+    weights[most] = 1
+    return np.ascontiguousarray(weights.T)
