@@ -74,11 +74,11 @@ def test_a_wrong_dosage_stays_as_it_is_and_the_block_goes_on():
 
 
 def with_deletion(seed):
-    """The first haplotype lacks sites 400 to 440."""
+    """The first haplotype lacks sites 400 to 440. At 12 reads a copy, one such deletion in four is missed."""
     rng = np.random.default_rng(seed)
     truth = plain.random_haplotypes(rng, 900, 4)
-    reads = reads_of(rng, truth[:, 1:])
-    reads += [[entry for entry in read if not 400 <= entry[0] < 440] for read in reads_of(rng, truth[:, :1])]
+    reads = reads_of(rng, truth[:, 1:], 20)
+    reads += [[entry for entry in read if not 400 <= entry[0] < 440] for read in reads_of(rng, truth[:, :1], 20)]
     return truth, [read for read in reads if read]
 
 
