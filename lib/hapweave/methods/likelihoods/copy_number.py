@@ -8,7 +8,6 @@ skip its sites.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
