@@ -22,7 +22,7 @@ def tag(
     if files.split_prefix is not None:
         run.outputs.check(f"{files.split_prefix}.untagged")
     inputs = AlignmentInputs(bam=(files.bam,), vcf=files.vcf, reference=files.reference)
-    with ReadJob(run, inputs, chosen, options) as job:
+    with ReadJob(run, inputs, chosen, options, with_calls=True) as job:
         if not job.vcf.samples:
             raise InputError("it lists sites but no samples", "give a phaser's output", source=job.vcf.source)
         (file,) = job.files

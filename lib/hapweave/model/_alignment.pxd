@@ -12,8 +12,8 @@ cdef struct Alignment:
 cdef struct Read:
     uint64_t key, barcode
     int64_t number, start, end
-    int32_t sample, file, anchor, reach, mate
-    uint16_t is_part, kind
+    int32_t sample, file, anchor, reach
+    uint16_t contig, mate, is_part, kind
 
 cdef enum:  # FragmentKind
     PLAIN_READ = 0

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from hapweave.model.fragments import Fragments
 
@@ -43,7 +44,8 @@ READ = np.dtype(
         ("file", np.int32),
         ("anchor", np.int32),  # a site at or before the read's first, and the same for two mates
         ("reach", np.int32),  # how many sites lie within the read's length of its 5' end, whatever its alleles
-        ("mate", np.int32),  # 1 or 2; 0 for a read that is not paired
+        ("contig", np.uint16),  # its number in a pack, or 0
+        ("mate", np.uint16),  # 1 or 2; 0 for a read that is not paired
         ("is_part", np.uint16),  # one of a split read's collinear parts
         ("kind", np.uint16),  # a FragmentKind
     ]
@@ -53,7 +55,7 @@ READ = np.dtype(
 
 @dataclass(frozen=True, eq=False)
 class Alignments:
-    """Neighbouring alignments on one contig, in order of position.
+    """Neighbouring alignments on one contig, in order of position. Or on a pack, with positions as its `Sites` have.
 
     records: (alignments,) of ALIGNMENT.
     data: from each record's offset, its name, CIGAR, bases and qualities as BAM packs them, and then its MD.
@@ -65,7 +67,7 @@ class Alignments:
 
 @dataclass(frozen=True, eq=False)
 class ReadAlleles:
-    """Fragments of any samples on one contig, with the read that each comes from.
+    """Fragments of any samples on one contig or pack, with the read that each comes from.
 
     reads: (fragments,) of READ.
     names: (fragments, width) bytes, padded with zeros. The width is 0 where names are not wanted.
@@ -89,6 +91,28 @@ class ReadAlleles:
         entries = slice(offsets[0], offsets[-1])
         part = Fragments(offsets - offsets[0], whole.sites[entries], whole.alleles[entries], whole.qualities[entries])
         return ReadAlleles(part, self.reads[start:stop], self.names[start:stop])
+
+    def to_bytes(self) -> bytes:
+        own = self.fragments
+        sizes = np.array([len(self), len(own.sites), self.names.shape[1]], np.int64)
+        arrays = (sizes, own.offsets, self.reads, own.sites, own.alleles, own.qualities, self.names)
+        return b"".join([array.reshape(-1).view(np.uint8).data for array in arrays])
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> ReadAlleles:
+        """Its arrays are views of the data."""
+        done = 0
+
+        def take(kind: DTypeLike, count: int) -> NDArray[Any]:
+            nonlocal done
+            array = np.frombuffer(data, kind, count, done)
+            done += array.nbytes
+            return array
+
+        count, size, width = take(np.int64, 3).tolist()
+        offsets, reads = take(np.int64, count + 1), take(READ, count)
+        fragments = Fragments(offsets, take(np.int32, size), take(np.uint8, size), take(np.uint8, size))
+        return cls(fragments, reads, take(np.uint8, count * width).reshape(count, width))
 
     @classmethod
     def concatenate(cls, parts: Sequence[ReadAlleles]) -> ReadAlleles:

@@ -7,7 +7,6 @@ joined and handed out a window at a time. So memory follows neither the genome n
 from __future__ import annotations
 
 import contextlib
-import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -23,12 +22,19 @@ from hapweave.formats.distinct import distinct_files
 from hapweave.formats.names import listed, match_contigs
 from hapweave.formats.selection import SelectionOptions
 from hapweave.formats.temp_store import TempStore, Ticket
+from hapweave.formats.vcf.packing import Group
 from hapweave.formats.vcf.source import VcfFile
-from hapweave.methods.extraction.alleles import CONVERTED, AlleleCaller
-from hapweave.methods.extraction.molecules import by_place_or_molecule, by_window, join_mates, join_scattered
+from hapweave.methods.extraction.alleles import CONVERTED, AlleleCaller, Letters
+from hapweave.methods.extraction.molecules import (
+    WINDOW_SAMPLES,
+    by_place_or_molecule,
+    by_window,
+    join_mates,
+    join_scattered,
+)
 from hapweave.methods.extraction.options import ExtractionOptions
 from hapweave.model import Sites
-from hapweave.model.alignments import READ, Alignments, ReadAlleles
+from hapweave.model.alignments import Alignments, ReadAlleles
 from hapweave.model.kinds import FragmentKind
 from hapweave.parallel import ordered_map
 from hapweave.workflows.alignment_options import AlignmentInputs
@@ -48,11 +54,10 @@ class Watcher(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    contig: str
+    group: int
     caller: AlleleCaller
     alignments: Alignments
-    letters: bytes | None
-    start: int
+    letters: list[Letters] | None
 
 
 class ReadJob(contextlib.ExitStack):
@@ -60,6 +65,8 @@ class ReadJob(contextlib.ExitStack):
 
     samples: the names that fragments' sample numbers stand for.
     whole_vcf: read every contig even where an index could skip some, so that records keep their numbers.
+        There are then no packs.
+    with_calls: the genotypes of each group of contigs will be read.
     """
 
     def __init__(
@@ -70,10 +77,11 @@ class ReadJob(contextlib.ExitStack):
         options: ExtractionOptions,
         *,
         whole_vcf: bool = False,
+        with_calls: bool = False,
     ) -> None:
         super().__init__()
         self._run, self._options, account = run, options, run.account
-        self._windows: dict[str, list[tuple[int, Ticket]]] = {}
+        self._windows: dict[int, list[tuple[int, Ticket]]] = {}
         with contextlib.ExitStack() as stack:
             self._temp_store = stack.enter_context(contextlib.closing(TempStore()))
             self.reference = None
@@ -86,7 +94,9 @@ class ReadJob(contextlib.ExitStack):
             self._n_shares = min(1 + n_bytes // _FILE_BYTES_A_SHARE, _MOST_SHARES)
             self.vcf = stack.enter_context(VcfFile(inputs.vcf, account, regions=None if whole_vcf else chosen))
             self._owners = self._pair_samples(chosen)
-            self._sites = SiteStore(self.vcf, self.selection, self.reference, self._temp_store, account)
+            self._sites = SiteStore(self.vcf, self.reference, self._temp_store, account)
+            in_packs = not whole_vcf and len(self.samples) <= WINDOW_SAMPLES
+            self._sites.read(self.selection, in_packs=in_packs, by_ploidy=with_calls)
             self.push(stack.pop_all())
 
     def _pair_samples(self, chosen: SelectionOptions) -> list[Owners]:
@@ -104,8 +114,8 @@ class ReadJob(contextlib.ExitStack):
             account.note(f"no read group belongs to {len(lacking)} of the samples: {listed(lacking)}")
         return owners
 
-    def sites(self, contig: str) -> Sites:
-        return self._sites.sites(contig)
+    def sites(self, group: int) -> Sites:
+        return self._sites.sites(group)
 
     def read(self, *, with_names: bool = False, watcher: Watcher | None = None) -> None:
         """Call the alleles of all files.
@@ -114,7 +124,7 @@ class ReadJob(contextlib.ExitStack):
         """
         numbers = {name: number for number, name in enumerate(self.samples)}
         contigs = {**self.vcf.header.contig_lengths(), **self.vcf.contigs} if self.vcf.contigs else {}
-        options, account = self._options, self._run.account
+        options, account, groups = self._options, self._run.account, self._sites.groups
         with self._run.console.progress(None, "alignments") as advance:
             for index, (file, owners) in enumerate(zip(self.files, self._owners, strict=True)):
                 if not owners and watcher is None:
@@ -122,6 +132,7 @@ class ReadJob(contextlib.ExitStack):
                 pairs = match_contigs(contigs, file.contigs, self.vcf.source, file.source, account)
                 self._compare_contigs(file, pairs)
                 ours = {theirs: name for name, theirs in pairs.items() if name in self._sites.spans}
+                places = {theirs: self._sites.places[name] for theirs, name in ours.items()}
                 request = Request(
                     samples={theirs: numbers[name] for theirs, name in owners.items()},
                     spans={theirs: self._sites.spans[name] for theirs, name in ours.items()},
@@ -133,12 +144,13 @@ class ReadJob(contextlib.ExitStack):
                     with_barcodes=not (options.ignore_barcodes or options.contacts),
                     collinear_parts=True,
                     all_parts=options.contacts,
+                    packs={theirs: place for theirs, place in places.items() if len(groups[place[0]].names) > 1},
                 )
                 try:
-                    self._read_file(index, self._jobs(file, request, ours, with_names, advance, watcher))
+                    self._read_file(index, self._jobs(file, request, places, with_names, advance, watcher))
                 except NotSorted:
                     file.sort(options.threads)
-                    self._read_file(index, self._jobs(file, request, ours, with_names, advance, watcher))
+                    self._read_file(index, self._jobs(file, request, places, with_names, advance, watcher))
         self._diagnose()
 
     def _compare_contigs(self, file: AlignmentFile, pairs: dict[str, str]) -> None:
@@ -150,12 +162,12 @@ class ReadJob(contextlib.ExitStack):
         self,
         file: AlignmentFile,
         request: Request,
-        ours: dict[str, str],
+        places: dict[str, tuple[int, int]],
         with_names: bool,
         advance: Advance,
         watcher: Watcher | None,
     ) -> Iterator[_Job]:
-        name, caller = None, None
+        group, caller, fetch = -1, None, None
         if watcher is not None:
             watcher.begin()
         for batch in file.batches(request):
@@ -164,31 +176,28 @@ class ReadJob(contextlib.ExitStack):
                 watcher.see(batch)
             if not batch.contig:
                 continue
-            if caller is None or name != ours[batch.contig]:
-                name = ours[batch.contig]
-                caller = self._sites.caller(name, self._options, with_names=with_names)
-            assert name is not None
-            letters, start = None, 0
-            if self.reference is not None and name in self._sites.in_reference:
-                start, end = caller.stretch(batch.alignments)
-                letters = self.reference.fetch(self._sites.in_reference[name], start, end)
-            yield _Job(name, caller, batch.alignments, letters, start)
+            if caller is None or group != places[batch.contig][0]:
+                group = places[batch.contig][0]
+                caller = self._sites.caller(group, self._options, with_names=with_names)
+                fetch = self._sites.fetcher(self._sites.groups[group].names)
+            letters = None if fetch is None else caller.letters_for(batch.alignments, fetch)
+            yield _Job(group, caller, batch.alignments, letters)
 
     def _read_file(self, index: int, jobs: Iterator[_Job]) -> None:
         """Nothing is counted or kept until the whole file has proved to be in order."""
         account, file = Account(), self.files[index]
 
-        def call(job: _Job) -> list[tuple[str, int, Ticket]]:
-            found = job.caller.call(job.alignments, job.letters, job.start, account)
+        def call(job: _Job) -> list[tuple[int, int, Ticket]]:
+            found = job.caller.call_all(job.alignments, job.letters, account)
             found.reads["file"] = index
             if self._options.contacts:
                 found.reads["kind"], found.reads["is_part"] = FragmentKind.CONTACT, True
             parts = by_place_or_molecule(found, self._n_shares)
-            return [(job.contig, window, self._temp_store.put(_packed(part))) for window, part in parts]
+            return [(job.group, window, self._temp_store.put(part.to_bytes())) for window, part in parts]
 
         for pieces in list(ordered_map(call, jobs, self._options.threads)):
-            for contig, window, ticket in pieces:
-                self._windows.setdefault(contig, []).append((window, ticket))
+            for group, window, ticket in pieces:
+                self._windows.setdefault(group, []).append((window, ticket))
         for topic, counts in sorted(account.counts.items()):
             for reason, number in sorted(counts.items()):
                 self._run.account.count(topic, reason, number)
@@ -207,24 +216,24 @@ class ReadJob(contextlib.ExitStack):
             warn(f"{problem}; if it is, give it a run of its own with --contacts", once="contacts")
 
     @property
-    def contigs(self) -> list[str]:
-        """Those with fragments, in the VCF's order."""
-        return [name for name in self._sites.spans if name in self._windows]
+    def groups(self) -> dict[int, Group]:
+        """The contigs and packs with fragments, in the VCF's order, by the numbers that they go by here."""
+        return {group: self._sites.groups[group] for group in sorted(self._windows)}
 
-    def fragments(self, contig: str) -> tuple[int, Iterator[ReadAlleles]]:
-        """How many windows of the contig have fragments, and those fragments, one for each molecule."""
+    def fragments(self, group: int) -> tuple[int, Iterator[ReadAlleles]]:
+        """How many windows have fragments, and those fragments, one for each molecule."""
         options, account = self._options, self._run.account
         windows: dict[int, list[Ticket]] = {}
-        for window, ticket in self._windows[contig]:
+        for window, ticket in self._windows[group]:
             windows.setdefault(window, []).append(ticket)
         is_rna = np.array([file.library.is_rna for file in self.files])
 
         def load(tickets: list[Ticket]) -> ReadAlleles:
-            return ReadAlleles.concatenate([_unpacked(self._temp_store.get(ticket)) for ticket in tickets])
+            return ReadAlleles.concatenate([ReadAlleles.from_bytes(self._temp_store.get(ticket)) for ticket in tickets])
 
         def place(tickets: list[Ticket]) -> list[tuple[int, Ticket]]:
             parts = by_window(join_scattered(load(tickets), options, account))
-            return [(window, self._temp_store.put(_packed(part))) for window, part in parts]
+            return [(window, self._temp_store.put(part.to_bytes())) for window, part in parts]
 
         def join(tickets: list[Ticket]) -> ReadAlleles:
             found = join_mates(load(tickets), options, account)
@@ -254,12 +263,3 @@ class ReadJob(contextlib.ExitStack):
             elif commonest:
                 cause = f"{filtered[commonest]:,} were skipped for this reason: {commonest}"
             account.warn(f"no read shows an allele: {cause}")
-
-
-def _packed(found: ReadAlleles) -> bytes:
-    return pickle.dumps((found.fragments, found.reads.tobytes(), found.names), pickle.HIGHEST_PROTOCOL)
-
-
-def _unpacked(data: bytes) -> ReadAlleles:
-    fragments, reads, names = pickle.loads(data)
-    return ReadAlleles(fragments, np.frombuffer(reads, READ), names)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import pickle
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +15,14 @@ from hapweave.formats.alignments.reference import Reference
 from hapweave.formats.names import match_contigs
 from hapweave.formats.selection import Selection
 from hapweave.formats.temp_store import TempStore, Ticket
-from hapweave.formats.vcf.contigs import Wanted, read_contig
+from hapweave.formats.vcf.contigs import Wanted, read_group
+from hapweave.formats.vcf.packing import Group, grouped_contigs
 from hapweave.formats.vcf.source import VcfFile
-from hapweave.methods.extraction.alleles import AlleleCaller, alleles_in_reference, site_spans
+from hapweave.methods.extraction.alleles import AlleleCaller, Fetch, alleles_in_reference, site_spans
+from hapweave.methods.extraction.molecules import WINDOW_SITES
 from hapweave.methods.extraction.options import ExtractionOptions
 from hapweave.model import Sites
+from hapweave.model.sites import PACK_SHIFT
 
 _STRAY_REFS = 0.02  # the share of REF alleles that may disagree with the reference, as after a liftover
 _SHOWN = 20  # bases of an allele in a message
@@ -28,36 +31,72 @@ _SHOWN = 20  # bases of an allele in a message
 class SiteStore:
     """Every site counts, whatever its calls: a homozygous or missing one may be called anew from the reads.
 
-    spans: for each contig with sites, in the VCF's order, the stretches that hold them.
+    Small contigs are kept in packs, each of which fits one window.
+
+    groups: the contigs and packs with sites, in the VCF's order. Each goes by its index here.
+    places: for each of their contigs, its group and its number there.
+    spans: for each contig with sites, the stretches that hold them.
     in_reference: the reference's name for each contig that it has.
     """
 
-    def __init__(
-        self, vcf: VcfFile, selection: Selection, reference: Reference | None, store: TempStore, account: Account
-    ) -> None:
+    def __init__(self, vcf: VcfFile, reference: Reference | None, store: TempStore, account: Account) -> None:
         self._vcf, self._reference, self._store, self._account = vcf, reference, store, account
-        self._tickets: dict[str, Ticket] = {}
+        self._tickets: list[Ticket] = []
         self._swaps: dict[str, NDArray[np.int8]] = {}
         self._n_checked = self._n_wrong = self._n_swapped = 0
         self._first_wrong = "", ""
+        self.groups: list[Group] = []
+        self.places: dict[str, tuple[int, int]] = {}
         self.spans: dict[str, NDArray[np.int64]] = {}
         self.in_reference: dict[str, str] = {}
         if reference is not None:
             self.in_reference = match_contigs(vcf.contigs, reference.lengths, vcf.source, reference.source, account)
-        no_samples = replace(Selection.of(vcf.samples, ()), regions=selection.regions)
-        for name in vcf.contigs:
-            sites = self._checked(self._spelled_out(read_contig(vcf, name, no_samples, Wanted()).genotypes.sites))
-            if len(sites):
-                self._tickets[name] = store.put(pickle.dumps((sites.positions.tobytes(), sites.alleles)))
-                self.spans[name] = site_spans(sites)
+
+    def read(self, selection: Selection, *, in_packs: bool, by_ploidy: bool) -> None:
+        """by_ploidy: make packs whose genotypes can be read too."""
+        vcf, no_samples = self._vcf, replace(Selection.of(self._vcf.samples, ()), regions=selection.regions)
+
+        def may_pack(name: str) -> bool:
+            return in_packs and (self._reference is None or name in self.in_reference)
+
+        for group in self._cut(grouped_contigs(vcf, selection if by_ploidy else no_samples, may_pack, None, None)):
+            sites = read_group(vcf, Group(group.names), no_samples, Wanted()).genotypes.sites
+            if len(sites := self._checked(self._spelled_out(sites))):
+                self.places |= {name: (len(self.groups), number) for number, name in enumerate(group.names)}
+                self.spans |= site_spans(sites)
+                self.groups.append(group)
+                self._tickets.append(self._store.put(pickle.dumps((sites.positions.tobytes(), sites.alleles))))
         self._report()
 
-    def sites(self, contig: str) -> Sites:
-        positions, alleles = pickle.loads(self._store.get(self._tickets[contig]))
-        return Sites(contig, np.frombuffer(positions, np.int64), alleles)
+    def _cut(self, groups: Iterable[Group]) -> Iterator[Group]:
+        for group in groups:
+            first, n_records = 0, 0
+            for number, name in enumerate(group.names):
+                if number > first and n_records + self._vcf.contigs[name] > WINDOW_SITES:
+                    yield group._replace(names=group.names[first:number])
+                    first, n_records = number, 0
+                n_records += self._vcf.contigs[name]
+            yield group._replace(names=group.names[first:])
 
-    def caller(self, contig: str, options: ExtractionOptions, *, with_names: bool) -> AlleleCaller:
-        return AlleleCaller(self.sites(contig), options, with_names=with_names, in_reference=self._swaps.get(contig))
+    def sites(self, group: int) -> Sites:
+        (positions, alleles), names = pickle.loads(self._store.get(self._tickets[group])), self.groups[group].names
+        return Sites(names[0], np.frombuffer(positions, np.int64), alleles, packed=names if len(names) > 1 else ())
+
+    def caller(self, group: int, options: ExtractionOptions, *, with_names: bool) -> AlleleCaller:
+        sites = self.sites(group)
+        return AlleleCaller(sites, options, with_names=with_names, in_reference=self._swaps.get(sites.contig))
+
+    def fetcher(self, names: tuple[str, ...]) -> Fetch | None:
+        """For the reference of a contig or pack, if there is one."""
+        if (reference := self._reference) is None or names[0] not in self.in_reference:
+            return None
+
+        def fetch(start: int, end: int) -> bytes:
+            number = start >> PACK_SHIFT if len(names) > 1 else 0
+            origin = number << PACK_SHIFT
+            return reference.fetch(self.in_reference[names[number]], start - origin, end - origin)
+
+        return fetch
 
     def _spelled_out(self, sites: Sites) -> Sites:
         """GBS pipelines write `-` at an indel without saying which bases it gains or loses."""
@@ -72,17 +111,17 @@ class SiteStore:
         name, reference = sites.contig, self._reference
         if reference is None or not len(sites):
             return sites
-        if name not in self.in_reference:
+        if (fetch := self.fetcher(sites.names)) is None:
             text = f"{reference.source} lacks contig {name!r} of {self._vcf.source}, whose reads are judged without it"
             self._account.warn(text, once="not in reference")
             return sites
-        fetch = partial(reference.fetch, self.in_reference[name])
         found = alleles_in_reference(sites, fetch)
         wrong = np.flatnonzero(found < 0)
         if len(wrong) and not self._n_wrong:
-            position, ref = int(sites.positions[wrong[0]]), sites.alleles[wrong[0]][0][:_SHOWN]
-            has = fetch(max(position - 1, 0), position - 1 + len(ref)).decode().upper() or "nothing"
-            self._first_wrong = f"{name}:{position}", f"REF is {ref} where {reference.source} has {has}"
+            site = int(wrong[0])
+            position, ref = int(sites.positions[site]), sites.alleles[site][0][:_SHOWN]
+            has = fetch(position - bool(sites.own_positions[site]), position - 1 + len(ref)).decode().upper()
+            self._first_wrong = sites.place(site), f"REF is {ref} where {reference.source} has {has or 'nothing'}"
         self._n_checked, self._n_wrong = self._n_checked + len(sites), self._n_wrong + len(wrong)
         if (found > 0).any():
             self._swaps[name] = found[found >= 0]

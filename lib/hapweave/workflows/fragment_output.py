@@ -48,17 +48,19 @@ def write_fragments(
         if format != "tsv":
             check_unnamed(format, job.samples, job.vcf, job.selection)
         job.read(with_names=output.read_names or format != "tsv")
-        with open_draft(run.outputs.stage(run.output), compressed=wants_compression(run.output)) as out:
+        draft, compressed = run.outputs.stage(run.output), wants_compression(run.output)
+        with open_draft(draft, compressed=compressed, threads=options.threads) as out:
             writer = (
                 TsvWriter(out, job.samples, run.account) if format == "tsv" else RowWriter(out, format, run.account)
             )
-            for contig in job.contigs:
+            for group in job.groups:
+                sites = job.sites(group)
                 if isinstance(writer, TsvWriter):
-                    writer.begin_contig(job.sites(contig))
+                    writer.begin_contig(sites)
                 else:
-                    calls = read_contig(job.vcf, contig, job.selection, Wanted(counted=False))
-                    writer.begin_contig(job.sites(contig), calls)
-                cap, (n_windows, windows) = DepthCap(depth, run.account), job.fragments(contig)
+                    calls = read_contig(job.vcf, sites.contig, job.selection, Wanted(counted=False))
+                    writer.begin_contig(sites, calls)
+                cap, (n_windows, windows) = DepthCap(depth, run.account), job.fragments(group)
                 for found in windows:
                     writer.write(cap.thin(found, alone=n_windows == 1))
             writer.finish()

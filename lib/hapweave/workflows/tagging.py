@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from hapweave.account import Account
 from hapweave.formats.alignments.tag_sorter import OFFER, TagSorter
-from hapweave.formats.vcf.contigs import Wanted, read_contig
+from hapweave.formats.vcf.contigs import VcfContig, Wanted, read_group
 from hapweave.methods.extraction.molecules import runs
 from hapweave.methods.extraction.options import ExtractionOptions
 from hapweave.methods.tagging import Tagger, TaggingOptions
 from hapweave.model import UNPHASED, Fragments
 from hapweave.model.fragments import LONGEST_INSERT
+from hapweave.model.sites import PACK_SHIFT
 from hapweave.workflows.extraction import ReadJob
 
 _FAR_CONFIDENCE = 10  # about one distant mate in ten is from another homologue, in Hi-C or in a chimera
@@ -20,13 +21,17 @@ _BARCODE_CONFIDENCE = 30  # a few in ten thousand molecules have a neighbour of 
 
 
 class _Offers:
-    """Turns one sample's fragments on one contig into offers of tags."""
+    """Turns one sample's fragments on one contig or pack into offers of tags."""
 
     def __init__(
-        self, tagger: Tagger, positions: NDArray[np.int64], tagging: TaggingOptions, options: ExtractionOptions
+        self, contig: VcfContig, sample: int, tagging: TaggingOptions, options: ExtractionOptions, account: Account
     ) -> None:
-        self._tagger, self._positions, self._tagging, self._options = tagger, positions, tagging, options
-        self._labels, self._blocks = tagger.block_spans(positions)
+        genotypes, self._tagging, self._options = contig.genotypes, tagging, options
+        assert genotypes.phase_sets is not None and contig.own_phase_sets is not None
+        self._tagger, self._positions = Tagger(genotypes, sample, tagging, account), genotypes.sites.positions
+        self._labels, self._blocks = self._tagger.block_spans(self._positions)
+        labels, firsts = np.unique(genotypes.phase_sets[sample], return_index=True)
+        self._phase_sets = contig.own_phase_sets[sample, firsts[np.searchsorted(labels, self._labels)]]
         starts, ends = self._blocks.T
         by_start, by_end = np.argsort(starts), np.argsort(-ends)
         self._room = np.empty_like(self._blocks)
@@ -44,11 +49,14 @@ class _Offers:
         rows, surest, assigned = self._tagger.assign_in_each_block(fragments)
         offers, reads, blocks = np.zeros(len(rows), OFFER), reads[rows], np.searchsorted(self._labels, assigned.blocks)
         tags, barcoded = offers["tag"], reads["barcode"] != 0
-        tags["number"], tags["sample"], tags["phase_set"] = reads["number"], reads["sample"], assigned.blocks
+        tags["number"], tags["sample"], tags["phase_set"] = reads["number"], reads["sample"], self._phase_sets[blocks]
         tags["haplotype"], tags["confidence"] = assigned.haplotypes, assigned.confidence
         tags["confidence"][barcoded] = np.minimum(assigned.confidence[barcoded], _BARCODE_CONFIDENCE)
         offers["span"], offers["reach"] = spans[rows], np.where(barcoded, self._options.max_barcode_gap, reach)
         offers["block"], offers["room"], offers["surest"] = self._blocks[blocks], self._room[blocks], surest
+        origins = reads["contig"].astype(np.int64)[:, None] << PACK_SHIFT
+        for field in ("span", "block", "room"):
+            offers[field] -= origins
         travels = ~barcoded & (assigned.haplotypes > 0) & (self._tagging.min_confidence <= _FAR_CONFIDENCE)
         offers["far_confidence"] = np.where(travels, np.minimum(assigned.confidence, _FAR_CONFIDENCE), -1)
         return offers, reads
@@ -59,18 +67,18 @@ def decide_tags(
 ) -> int:
     """Offer each fragment's tags to its records. Returns the highest ploidy met."""
     ploidy, any_phase = 0, False
-    for contig in job.contigs:
-        genotypes = read_contig(job.vcf, contig, job.selection, Wanted(phase=True, counted=False)).genotypes
+    for number, group in job.groups.items():
+        contig = read_group(job.vcf, group, job.selection, Wanted(phase=True, counted=False))
+        genotypes = contig.genotypes
         assert genotypes.phase_sets is not None
         ploidy = max(ploidy, int(genotypes.ploidy.max()))
         any_phase = any_phase or bool((genotypes.phase_sets != UNPHASED).any())
-        in_vcf, offers = genotypes.sites.find(job.sites(contig)), {}
-        for found in job.fragments(contig)[1]:
+        in_vcf, offers = genotypes.sites.find(job.sites(number)), {}
+        for found in job.fragments(number)[1]:
             for start, stop in runs(found.reads["sample"]):
                 own, sample = found.between(start, stop), int(found.reads["sample"][start])
                 if sample not in offers:
-                    tagger = Tagger(genotypes, sample, tagging, account)
-                    offers[sample] = _Offers(tagger, genotypes.sites.positions, tagging, options)
+                    offers[sample] = _Offers(contig, sample, tagging, options, account)
                 tag_sorter.offer(*offers[sample].of(own.fragments.renumbered(in_vcf), own.reads))
     untagged = account.counts.get("reads untagged")
     if untagged and not account.total("reads"):

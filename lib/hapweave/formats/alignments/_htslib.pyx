@@ -4,17 +4,15 @@ pysam's own C types change between releases, so nothing is compiled against them
 looked up by name when this module loads. Of htslib's structures only `bam1_t` and `htsThreadPool` are used. Both
 are part of its binary interface, and `_check_layout` tries `bam1_t` on a known record before any file is opened.
 
-Inflating is most of the cost of reading a BAM. The htslib in pysam's wheels does it with zlib, and that of a Linux
-distribution with libdeflate, twice as fast. So a large BAM is read by the system's htslib, where there is one.
+A large BAM is read by the fastest htslib at hand, which may be another than pysam's.
 """
 
 import ctypes
-import functools
-import sys
 
 import pysam
 
 from hapweave.errors import InputError
+from hapweave.formats.htslib import PYSAM, fastest
 
 from libc.string cimport memcpy
 
@@ -23,12 +21,8 @@ ctypedef int (*SetRecord)(
     int32_t, int64_t, int64_t, size_t, const char*, const char*, size_t,
 ) noexcept nogil
 
-_library = ctypes.CDLL(pysam.libchtslib.__file__)
-_SYSTEM_NAME = "libhts.3.dylib" if sys.platform == "darwin" else "libhts.so.3"  # 3 is the binary interface
-_LIBDEFLATE = 1 << 20  # HTS_FEATURE_LIBDEFLATE
 
-
-cdef int bind(void* pointer, str name, library=_library) except -1:
+cdef int bind(void* pointer, str name, library=PYSAM) except -1:
     if not hasattr(library, name):
         problem = f"the htslib of pysam {pysam.__version__} lacks the function {name}"
         raise InputError(problem, "install another release of pysam, as with `pip install --upgrade pysam`")
@@ -37,21 +31,8 @@ cdef int bind(void* pointer, str name, library=_library) except -1:
     return 0
 
 
-@functools.cache
-def fastest_library():
-    """The system's htslib if only that has libdeflate, else pysam's. One without `hts_features` is too old."""
-    if hasattr(_library, "hts_features") and _library.hts_features() & _LIBDEFLATE:
-        return _library
-    try:
-        system = ctypes.CDLL(_SYSTEM_NAME)
-        system.hts_set_log_level(pysam.get_verbosity())
-        return system if system.hts_features() & _LIBDEFLATE else _library
-    except (OSError, AttributeError):
-        return _library
-
-
 cdef int bind_reading(Reading* functions, bint is_large_bam) except -1:
-    library = fastest_library() if is_large_bam else _library
+    library = fastest() if is_large_bam else PYSAM
     bind(&functions.hts_open, "hts_open", library)
     bind(&functions.hts_close, "hts_close", library)
     bind(&functions.hts_check_EOF, "hts_check_EOF", library)

@@ -1,6 +1,6 @@
 """Reads alignments in batches of flat arrays, in place of `for read in pysam.AlignmentFile(path)`.
 
-Records that are filtered away are counted and never copied. A batch holds one contig.
+Records that are filtered away are counted and never copied. A batch holds one contig, or some of a pack.
 """
 
 import os
@@ -18,6 +18,7 @@ from hapweave.model._alignment cimport *
 
 from hapweave.formats.alignments.library import Library
 from hapweave.model.alignments import ALIGNMENT
+from hapweave.model.sites import PACK_SHIFT
 
 # Why a record is in no batch. `Reader.counts` has one number for each.
 REASONS = (
@@ -66,6 +67,8 @@ cdef enum:
     BATCH_RECORDS = 1 << 14
     BATCH_SPAN = 1 << 21
 
+cdef int64_t PACKED_REACH = 3 << PACK_SHIFT - 2  # far past a pack's sites, and far before those of its next contig
+
 cdef enum Outcome:
     FULL, ENDED, DAMAGED, DISORDERED, TOO_LARGE
 
@@ -104,6 +107,8 @@ cdef class Reader:
     cdef int64_t last_position
     cdef int64_t[::1] tally
     cdef const uint8_t[::1] wanted
+    cdef const int64_t[:, ::1] packs
+    cdef int64_t first_position, last_kept, span_before  # of the batch on its last contig, and over those before
     cdef const uint64_t[::1] group_keys
     cdef const int32_t[::1] group_samples
     cdef int32_t other_groups, contig
@@ -127,7 +132,7 @@ cdef class Reader:
                 self.hts.hts_set_thread_pool(self.file, &self.workers)
         self.tally = self.counts = np.zeros(len(REASONS), np.int64)
         self.record_room, self.seen_room = np.empty(BATCH_RECORDS, ALIGNMENT), np.empty(BATCH_RECORDS, SEEN)
-        self.choose(np.zeros(0, np.uint8), {}, NO_GROUP)
+        self.choose(np.zeros(0, np.uint8), np.zeros((0, 2), np.int64), {}, NO_GROUP)
 
     def __dealloc__(self):
         self.release()
@@ -168,12 +173,17 @@ cdef class Reader:
     def lacks_end_marker(self):
         return self.file != NULL and self.hts.hts_check_EOF(self.file) == 0
 
-    def choose(self, contigs, dict groups, int other_groups):
-        """Mark the wanted contigs, and give each read group's sample: -1 for an unwanted one, or NO_GROUP."""
+    def choose(self, contigs, packs, dict groups, int other_groups):
+        """Mark the wanted contigs, and give each read group's sample: -1 for an unwanted one, or NO_GROUP.
+
+        packs: (contigs, 2) the pack of each, or -1, and what its positions there begin at.
+        """
+        if packs.shape != (len(contigs), 2):
+            raise ValueError("each contig needs a pack and an origin")
         pairs = sorted([(hash_of(name), sample) for name, sample in groups.items()])
         self.group_keys = np.array([key for key, _ in pairs], np.uint64)
         self.group_samples = np.array([sample for _, sample in pairs], np.int32)
-        self.wanted, self.other_groups = contigs, other_groups
+        self.wanted, self.packs, self.other_groups = contigs, packs, other_groups
 
     def restrict(self, path, index_path, list regions):
         """Read only these regions, given as bytes. Returns False, and changes nothing, if the index is of no use."""
@@ -196,7 +206,7 @@ cdef class Reader:
         cdef Seen[::1] seen = self.seen_room
         cdef uint8_t[::1] data
         cdef Outcome outcome = TOO_LARGE
-        self.n_kept = self.n_seen = self.used = self.needed = 0
+        self.n_kept = self.n_seen = self.used = self.needed = self.span_before = 0
         while outcome == TOO_LARGE:
             if self.data_room is None or self.needed > len(self.data_room):
                 self.data_room = np.empty(max(BATCH_BYTES, self.needed), np.uint8)
@@ -245,6 +255,8 @@ cdef class Reader:
             is_clipped = own.before or own.after
             others = text_tag(record, b"SA") if is_clipped and (self.all_parts or not record.flag & PAIRED) else NULL
             reason = self.reason_to_skip(record, sample, others != NULL)
+            if not reason and self.packs[record.tid, 0] >= 0 and own.end > PACKED_REACH:
+                reason = AT_NO_SITE
             if not reason and others and self.collinear_parts and not self.all_parts:
                 contig = self.hts.sam_hdr_tid2name(self.header, record.tid)
                 chain = chain_start(record, others, contig, self.min_mapping_quality)
@@ -255,7 +267,7 @@ cdef class Reader:
             if record.data[0] == c'*' and not record.data[1]:  # no name, so no kin
                 key ^= self.n_records * 0x9E3779B97F4A7C15ULL
             if not reason:
-                if self.n_kept and (record.tid != self.contig or record.pos - records[0].start > BATCH_SPAN):
+                if self.n_kept and not self.fits_batch(record):
                     return FULL
                 md = text_tag(record, b"MD") if self.with_md else NULL
                 self.needed = core_size(record) + (strlen(md) if md else 0) + 4
@@ -271,22 +283,35 @@ cdef class Reader:
             self.n_seen, self.n_records, self.waiting = self.n_seen + 1, self.n_records + 1, False
         return FULL
 
+    cdef bint fits_batch(self, const Bam1* record) noexcept nogil:
+        if record.tid == self.contig:
+            return self.span_before + record.pos - self.first_position <= BATCH_SPAN
+        if self.packs[record.tid, 0] < 0 or self.packs[record.tid, 0] != self.packs[self.contig, 0]:
+            return False
+        return self.packs[record.tid, 1] > self.packs[self.contig, 1]
+
     cdef void keep(self, Alignment* kept, uint8_t* data, const char* md) noexcept nogil:
         cdef const Bam1* record = self.record
-        kept.number, kept.start, kept.offset = self.n_records, record.pos, self.used
+        cdef int64_t origin = self.packs[record.tid, 1]
+        if not self.n_kept or record.tid != self.contig:
+            self.span_before += self.last_kept - self.first_position if self.n_kept else 0
+            self.first_position = record.pos
+        kept.number, kept.offset = self.n_records, self.used
+        kept.start, kept.end = origin + record.pos, origin + kept.end
+        kept.chain_start += origin if kept.chain_start >= 0 else 0
         kept.name_size, kept.n_cigar, kept.length = record.l_qname, record.n_cigar, record.l_qseq
         kept.flag, kept.mapping_quality, kept.md_size = record.flag, record.qual, strlen(md) if md else 0
         kept.mate_start, kept.converted = -1, 0
         if self.any_converted or self.tally[<int>KEPT] < PROBED_FOR_CONVERSION:
             kept.converted = converted_base(record)
             self.any_converted |= kept.converted != 0
-        if record.flag & PAIRED and not record.flag & MATE_UNMAPPED and record.mtid == record.tid:
-            kept.mate_start = record.mpos
+        if record.flag & PAIRED and not record.flag & MATE_UNMAPPED and record.mtid == record.tid and record.mpos >= 0:
+            kept.mate_start = origin + record.mpos
         memcpy(data + self.used, record.data, core_size(record))
         if md:
             memcpy(data + self.used + core_size(record), md, kept.md_size)
         self.used += self.needed // 4 * 4
-        self.contig = record.tid
+        self.contig, self.last_kept = record.tid, record.pos
         self.n_kept += 1
 
     cdef void note_signs(self, const Part* own, bint is_split) noexcept nogil:

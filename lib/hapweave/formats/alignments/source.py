@@ -6,7 +6,7 @@ import contextlib
 import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,7 @@ from hapweave.formats.alignments.local import first_bytes, link_index, local_nam
 from hapweave.formats.alignments.reference import Reference
 from hapweave.formats.streams import decode, shown
 from hapweave.model.alignments import Alignments
+from hapweave.model.sites import PACK_SHIFT
 
 __all__ = ["AlignmentFile", "Batch", "NotSorted", "Request"]
 
@@ -46,6 +47,7 @@ class Request:
     whole: pass every record, even where an index could skip some.
     collinear_parts: keep those supplementary records of unpaired reads that go on from the primary one.
     all_parts: keep every supplementary record.
+    packs: for each contig in a pack, a number for that pack and its own number there. One batch may hold several.
     """
 
     samples: Mapping[str | None, int]
@@ -58,11 +60,15 @@ class Request:
     with_barcodes: bool = False
     collinear_parts: bool = False
     all_parts: bool = False
+    packs: Mapping[str, tuple[int, int]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """seen: the key and sample of every record that was passed since the batch before, kept or not."""
+    """contig: that of the last alignment.
+
+    seen: the key and sample of every record that was passed since the batch before, kept or not.
+    """
 
     contig: str
     alignments: Alignments
@@ -143,7 +149,8 @@ class AlignmentFile:
             reader.with_md, reader.with_barcodes = request.with_md, request.with_barcodes
             reader.collinear_parts, reader.all_parts = request.collinear_parts, request.all_parts
             wanted = np.fromiter((name in request.spans for name in self._names), np.uint8, len(self._names))
-            reader.choose(wanted, *self._group_samples(request.samples))
+            packs = np.array([request.packs.get(name, (-1, 0)) for name in self._names], np.int64).reshape(-1, 2)
+            reader.choose(wanted, packs << (0, PACK_SHIFT), *self._group_samples(request.samples))
             if not request.whole and not self._is_sorted_copy:
                 self._restrict(reader, request.spans)
             try:
@@ -168,12 +175,9 @@ class AlignmentFile:
 
     def _restrict(self, reader: _reader.Reader, spans: Mapping[str, NDArray[np.int64]]) -> None:
         """Use the index, if there is one and it saves a good share of the work."""
-        covered = sum(int((rows[:, 1] - rows[:, 0]).sum()) for rows in spans.values())
-        if (
-            not spans
-            or covered > _WORTH_AN_INDEX * sum(self.contigs.values())
-            or re.search(r"[{}]|[^!-~]", "".join(spans))
-        ):
+        if not spans or re.search(r"[{}]|[^!-~]", "".join(spans)):
+            return
+        if np.diff(np.concatenate(list(spans.values()))).sum() > _WORTH_AN_INDEX * sum(self.contigs.values()):
             return
         regions = [
             f"{{{name}}}:{max(start, 0) + 1}-{end}".encode() for name in spans for start, end in spans[name].tolist()

@@ -7,7 +7,7 @@ to disk again by record number, from where they come back in the file's order.
 from __future__ import annotations
 
 import tempfile
-from bisect import bisect_right
+from array import array
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -86,8 +86,8 @@ class TagSorter:
     def begin(self) -> None:
         """A pass over the file starts, or starts again."""
         self._records, self.n_records = _Buckets(self._scratch, _RECORD), 0
-        self._contigs: list[int] = []  # by their indexes in the header, in the file's order
-        self._first_numbers: list[int] = []  # of each one's records
+        self._contigs = array("q")  # by their indexes in the header, in the file's order
+        self._first_numbers = array("q")  # of each one's records
 
     def see(self, batch: Batch) -> None:
         """Unpaired primary records may share a name, so they go by their numbers."""
@@ -99,14 +99,15 @@ class TagSorter:
         barcoded = seen["barcode"] != 0
         self._add(self._records, seen["barcode"][barcoded], records[barcoded])
         firsts = np.flatnonzero(np.diff(seen["contig"], prepend=self._contigs[-1] if self._contigs else -1))
-        self._contigs += seen["contig"][firsts].tolist()
-        self._first_numbers += numbers[firsts].tolist()
+        self._contigs.extend(seen["contig"][firsts].tolist())
+        self._first_numbers.extend(numbers[firsts].tolist())
         self.n_records += len(seen)
 
     def offer(self, offers: NDArray[np.void], reads: NDArray[np.void]) -> None:
-        """offers: of one contig, without their keys and contig. reads: the READ of each."""
+        """offers: without their keys and contig. reads: the READ of each."""
         if len(offers):
-            offers["contig"] = self._contigs[bisect_right(self._first_numbers, reads["number"][0]) - 1]
+            ranks = np.searchsorted(self._first_numbers, reads["number"], "right") - 1
+            offers["contig"] = np.take(self._contigs, ranks)
             self._add(self._offers, np.where(reads["barcode"], reads["barcode"], reads["key"]), offers)
             unpaired = (reads["mate"] == 0) & (reads["barcode"] == 0)
             self._add(self._offers, reads["number"][unpaired].astype(np.uint64), offers[unpaired])

@@ -6,9 +6,11 @@ and `2 name 7 01 10 1 III` in that of HapCUT2 and flopp.
 
 import numpy as np
 
+from cpython.bytearray cimport PyByteArray_Resize
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
 
 from hapweave.model.kinds import FragmentKind
 
@@ -67,10 +69,14 @@ cdef char* put_with_gaps(char* at, const int32_t* sites, const uint8_t* alleles,
     return at
 
 
-def print_fragments(fragments, const int32_t[::1] samples, const uint8_t[:, ::1] names, char separator, int kind=0):
+def print_fragments(
+    fragments, const int32_t[::1] samples, const uint8_t[:, ::1] names, char separator, int kind=0,
+    *, rows=None, int first_site=0,
+):
     """A line for each fragment: ours if there is no `separator`, else as parts. Names end at a zero byte.
 
     kind: the one that holds before the first line. Ours has a `K` line wherever it changes.
+    rows: the range of fragments to print, if not all. first_site: the one that ours calls 1.
     """
     cdef const int64_t[::1] offsets = fragments.offsets
     cdef const int32_t[::1] sites = fragments.sites
@@ -78,19 +84,24 @@ def print_fragments(fragments, const int32_t[::1] samples, const uint8_t[:, ::1]
     cdef Py_ssize_t n = len(fragments), width = names.shape[1], row, first, stop, entry, parts
     if len(samples) != n or names.shape[0] != n:
         raise ValueError("each fragment needs a sample and a name")
-    cdef char* lines = <char*>malloc(n * (4 * NUMBER_BYTES + width) + len(sites) * NUMBER_BYTES + 1)
+    cdef Py_ssize_t low = 0 if rows is None else rows.start, high = n if rows is None else rows.stop
+    if not 0 <= low <= high <= n or low < high and sites[offsets[low]] < first_site:
+        raise ValueError("the rows must be fragments from the first site on")
+    cdef char* lines = <char*>malloc(
+        (high - low) * (4 * NUMBER_BYTES + width) + (offsets[high] - offsets[low]) * NUMBER_BYTES + 1
+    )
     if not lines:
         raise MemoryError
     cdef char* at = lines
     with nogil:
-        for row in range(n):
+        for row in range(low, high):
             first, stop = offsets[row], offsets[row + 1]
             if not separator:
                 if kinds[row] != kind:
                     kind = kinds[row]
                     at = put(put_name(put(put(at, c'K'), TAB), &KIND_WORDS[kind, 0], KIND_WORDS.shape[1]), NEWLINE)
                 at = put(put_number(put(put(at, c'F'), TAB), samples[row] + 1), TAB)
-                at = put(put_number(at, sites[first] + 1), TAB)
+                at = put(put_number(at, sites[first] - first_site + 1), TAB)
                 at = put(put_with_gaps(at, &sites[first], &alleles[first], stop - first), TAB)
                 at = put_qualities(at, &qualities[first], stop - first)
                 if width:
@@ -115,14 +126,18 @@ def print_fragments(fragments, const int32_t[::1] samples, const uint8_t[:, ::1]
 def print_sites(const int64_t[::1] positions, alleles):
     """An `S` line for each site."""
     cdef dict tails = {}
-    cdef char[NUMBER_BYTES] head
-    cdef Py_ssize_t row
-    parts = []
+    cdef bytes tail
+    cdef bytearray lines = bytearray()
+    cdef char* at
+    cdef Py_ssize_t row, used = 0
     for row in range(len(positions)):
         form = alleles[row]
         tail = tails.get(form)
         if tail is None:
             tail = tails[form] = f"\t{form[0]}\t{','.join(form[1:])}\n".encode()
-        parts.append(head[: put_number(put(put(head, c'S'), TAB), positions[row]) - &head[0]])
-        parts.append(tail)
-    return b"".join(parts)
+        if used + NUMBER_BYTES + len(tail) > len(lines):
+            PyByteArray_Resize(lines, 2 * (used + NUMBER_BYTES + len(tail)))
+        at = put_number(put(put(<char*>lines + used, c'S'), TAB), positions[row])
+        memcpy(at, <char*>tail, len(tail))
+        used = at - <char*>lines + len(tail)
+    return (<char*>lines)[:used]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,26 +28,40 @@ class TsvWriter:
     def __init__(self, out: Writer, samples: Sequence[str], account: Account) -> None:
         self._out, self._account = out, account
         self._sites: Sites | None = None
-        self._n_sites = self._n_fragments = self._n_bytes = 0
+        self._n_fragments = self._n_bytes = 0
+        self._first_site = self._next_site = self._stop_site = 0  # of the open contig, among the `_sites`
         self._entries: list[Entry] = []
-        self._kind = FragmentKind.READ
+        self._kind: int = FragmentKind.READ
         self._write(
             b"%s\t%d\n" % (MAGIC, VERSION) + "".join(f"N\t{name}\n" for name in samples).encode(errors="replace")
         )
 
     def begin_contig(self, sites: Sites) -> None:
+        """Or a pack, whose fragments must then come in one `write`. Its contigs without any are left out."""
         self._finish_contig()
-        self._sites, self._n_sites, self._kind = sites, 0, FragmentKind.READ
-        self._entries.append(Entry(sites.contig, self._n_bytes, self._n_fragments))
-        self._write(f"C\t{sites.contig}\n".encode())
+        self._sites = sites
+        if not sites.packed:
+            self._open(0)
 
     def write(self, found: ReadAlleles) -> None:
-        if len(found):
-            self._write_sites(int(found.fragments.last_sites.max()) + 1)
-            fragments = replace(found.fragments, kinds=found.reads["kind"])
-            self._write(print_fragments(fragments, found.reads["sample"].copy(), found.names, 0, self._kind))
-            self._kind = FragmentKind(fragments.each_kind[-1])
-            self._n_fragments += len(found)
+        assert self._sites is not None
+        if not len(found):
+            return
+        edges = [0, len(found)]
+        if self._sites.packed:
+            found = found.take(np.argsort(found.reads["contig"], kind="stable"))
+            edges[1:1] = (np.flatnonzero(np.diff(found.reads["contig"])) + 1).tolist()
+        fragments, samples = replace(found.fragments, kinds=found.reads["kind"]), found.reads["sample"].copy()
+        contigs, kinds = found.reads["contig"], found.reads["kind"]
+        lasts = np.maximum.reduceat(fragments.last_sites, edges[:-1]).tolist()
+        for (start, stop), last in zip(pairwise(edges), lasts, strict=True):
+            if self._sites.packed:
+                self._finish_contig()
+                self._open(int(contigs[start]))
+            self._write_sites(last + 1)
+            rows, first = range(start, stop), self._first_site
+            self._write(print_fragments(fragments, samples, found.names, 0, self._kind, rows=rows, first_site=first))
+            self._kind, self._n_fragments = int(kinds[stop - 1]), self._n_fragments + len(rows)
 
     def finish(self) -> None:
         self._finish_contig()
@@ -59,16 +74,22 @@ class TsvWriter:
         self._out.write(text)
         self._n_bytes += len(text)
 
+    def _open(self, number: int) -> None:
+        assert self._sites is not None
+        self._first_site, self._stop_site = self._sites.contig_starts[number : number + 2].tolist()
+        self._next_site, self._kind, name = self._first_site, FragmentKind.READ, self._sites.names[number]
+        self._entries.append(Entry(name, self._n_bytes, self._n_fragments))
+        self._write(f"C\t{name}\n".encode())
+
     def _finish_contig(self) -> None:
-        if self._sites is not None:
-            self._write_sites(len(self._sites))
+        self._write_sites(self._stop_site)
 
     def _write_sites(self, stop: int) -> None:
-        assert self._sites is not None
-        for start in range(self._n_sites, stop, _SITES_AT_ONCE):
-            part = slice(start, min(start + _SITES_AT_ONCE, stop))
-            self._write(print_sites(self._sites.positions[part], self._sites.alleles[part]))
-        self._n_sites = max(self._n_sites, stop)
+        while self._next_site < stop:
+            assert self._sites is not None
+            part = slice(self._next_site, min(self._next_site + _SITES_AT_ONCE, stop))
+            self._write(print_sites(self._sites.own_positions[part], self._sites.alleles[part]))
+            self._next_site = part.stop
 
 
 class RowWriter:

@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,9 +14,14 @@ class Caller:
     n_converted: int
     n_converted_reads: int
     n_deleted: int
-    def __init__(self, variants: Variants, letters: bytes | None, start: int, min_quality: int) -> None: ...
+    def __init__(self, variants: Variants, min_quality: int) -> None: ...
     def call(
-        self, records: NDArray[np.void], data: NDArray[np.uint8], max_insert: int, with_names: bool
+        self,
+        records: NDArray[np.void],
+        data: NDArray[np.uint8],
+        references: Sequence[tuple[int, int, bytes]] | None,
+        max_insert: int,
+        with_names: bool,
     ) -> tuple[
         tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.uint8], NDArray[np.uint8]],
         NDArray[np.void],

@@ -8,29 +8,30 @@ site together:
     read        G A T   T   A G C        read        G A T   -   T T A
                 the base is taken                    realigned
 
-Without a FASTA, each read's stretch of reference is rebuilt from its MD, or else from its own bases and the
-VCF's REF alleles. This replaces a loop over pysam's `get_aligned_pairs`.
+This replaces a loop over pysam's `get_aligned_pairs`.
 """
 
 import numpy as np
 
 cimport cython
+from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.math cimport ldexp, log10
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
-from libc.stdlib cimport calloc, free, malloc, realloc
-from libc.string cimport memcpy, memset
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcpy
 
 from hapweave.methods.extraction._errors cimport converted_base, estimate_errors, look_converted
 from hapweave.methods.extraction._read cimport *
 from hapweave.methods.extraction._realign cimport MOST_QUERIES, Query, realign
 from hapweave.methods.extraction._record cimport *
+from hapweave.methods.extraction._reference cimport read_reference, rebuild_reference
 from hapweave.methods.extraction._repeats cimport *
 from hapweave.methods.extraction._snps cimport *
 from hapweave.methods.extraction._variants cimport *
 from hapweave.model._alignment cimport *
 
-from hapweave.methods.extraction._variants import CODES
 from hapweave.model.alignments import READ
+from hapweave.model.sites import PACK_SHIFT
 
 cdef enum:
     CLIP_USED = 20  # clipped bases that are realigned. A longer clip is a break
@@ -39,6 +40,10 @@ cdef enum:
 
 cdef enum:  # in the place of the allele, in an entry of quality 0
     DELETED, UNCLEAR
+
+cdef struct Letters:  # of the reference, for the records up to `stop`
+    const uint8_t* text
+    int64_t start, size, stop
 
 cdef struct Waiting:
     Query query  # first, so that a pointer to it is one to this
@@ -64,22 +69,12 @@ for _converted in range(16):
     for _base in range(16):
         MEANINGS[_converted][_base] = _base | (_converted & (C if _base == T else G if _base == A else 0))
 
-cdef uint8_t[256] CODE_OF
-memcpy(CODE_OF, <const char*><bytes>CODES, 256)
-
 
 cdef inline uint8_t phred(double error) noexcept nogil:
     cdef float single = error
     cdef uint32_t bits
     memcpy(&bits, &single, 4)
     return BY_ERROR[(bits >> 19) & 4095]
-
-
-cdef void mark_snps(const Table* table, Stretch* stretch) noexcept nogil:
-    cdef Py_ssize_t index
-    memcpy(stretch.variable, stretch.bases, stretch.end - stretch.start)
-    for index in range(first_from(table, stretch.start), first_from(table, stretch.end)):
-        stretch.variable[table.sites[index].start - stretch.start] |= table.sites[index].snp_bases
 
 
 cdef inline bint mimics_conversion(const Site* site, const Stretch* reference, uint8_t converted) noexcept nogil:
@@ -95,12 +90,10 @@ cdef class Caller:
     cdef Variants variants
     cdef const Table* table
     cdef Stretch reference
-    cdef uint8_t[::1] pairs  # see `surroundings`
     cdef bint has_fasta, all_converted
     cdef uint8_t converted  # the bases that bisulfite may have changed in this read
-    cdef int min_quality
+    cdef int min_quality, pack_shift
     cdef Segment read
-    cdef int64_t md_matches  # of the number in MD that is being used up
     cdef Py_ssize_t used, room, next_site
     cdef Py_ssize_t first_site, stop_site  # of the batch
     cdef Block* blocks  # these four hold what waits for `realign`
@@ -115,26 +108,9 @@ cdef class Caller:
     cdef readonly int64_t n_taken, n_realigned, n_unclear, n_unclear_reads, n_malformed
     cdef readonly int64_t n_converted, n_converted_reads, n_deleted
 
-    def __init__(self, Variants variants not None, bytes letters, int64_t start, int min_quality):
-        """letters: the reference from `start` on, or None."""
+    def __init__(self, Variants variants not None, int min_quality):
         self.variants, self.table, self.min_quality = variants, &variants.table, max(min_quality, 1)
-        self.has_fasta = letters is not None
-        if self.has_fasta:
-            if not self.make_room(start, start + len(letters)):
-                raise MemoryError
-            letters = letters.translate(CODES)
-            memcpy(self.reference.bases, <const char*>letters, len(letters))
-            mark_snps(self.table, &self.reference)
-            self.pack_reference()
-
-    cdef void pack_reference(self):
-        cdef const uint8_t* bases = self.reference.variable
-        cdef Py_ssize_t index, half = (self.reference.end - self.reference.start) // 2
-        self.pairs = np.zeros(2 * half + 1, np.uint8)
-        cdef uint8_t* pairs = &self.pairs[0]
-        for index in range(half):  # the room for the reference has one byte to spare
-            pairs[index] = bases[2 * index] << 4 | bases[2 * index + 1]
-            pairs[half + index] = bases[2 * index + 1] << 4 | bases[2 * index + 2] & 15
+        self.pack_shift = PACK_SHIFT if variants.packed else 63
 
     def __dealloc__(self):
         free(self.reference.bases)
@@ -147,20 +123,29 @@ cdef class Caller:
         free(self.waiting)
         free(self.latest)
 
-    cdef bint make_room(self, int64_t start, int64_t end) noexcept nogil:
-        cdef uint8_t* room = <uint8_t*>realloc(self.reference.bases, 2 * (end - start) + 1)
-        if room:
-            self.reference = Stretch(start, end, room, room + (end - start))
-        return room != NULL
+    def call(
+        self, const Alignment[::1] records, const uint8_t[::1] data, references, int64_t max_insert, bint with_names
+    ):
+        """Offsets, sites, alleles and qualities of the reads that show an allele; those reads; and their names.
 
-    def call(self, const Alignment[::1] records, const uint8_t[::1] data, int64_t max_insert, bint with_names):
-        """Offsets, sites, alleles and qualities of the reads that show an allele; those reads; and their names."""
+        references: for each contig, where its records stop, where its letters start, and those. Or None.
+        """
         cdef Py_ssize_t row, n_reads = 0, width = 0, n_records = len(records)
         cdef const Alignment* record
         for row in range(n_records):
             if not lies_within(&records[row], len(data)):
                 raise ValueError("a record lies outside its data")
             width = max(width, records[row].name_size if with_names else 0)
+        self.has_fasta = references is not None
+        cdef tuple contigs = tuple(references) if self.has_fasta else ((n_records, 0, b""),)
+        cdef bytearray letters_room = bytearray(len(contigs) * sizeof(Letters))
+        cdef Letters* letters = <Letters*><char*>letters_room
+        cdef Py_ssize_t first = 0, stop = 0, contig, n_contigs = len(contigs)
+        cdef bytes text
+        for contig, (row, start, text) in enumerate(contigs):
+            letters[contig], stop = Letters(text, start, len(text), row), row if stop <= row else PY_SSIZE_T_MAX
+        if stop != n_records:
+            raise ValueError("the references must cover the records in order")
         cdef bint fine
         with nogil:
             fine = self.plan(&records[0], n_records)
@@ -173,16 +158,12 @@ cdef class Caller:
         cdef Read[::1] reads = reads_array
         cdef uint8_t[:, ::1] names = names_array
         self.sites, self.alleles, self.qualities = &sites[0], &alleles[0], &qualities[0]
-        cdef Py_ssize_t first, stop = 0
         with nogil:
-            if self.has_fasta and n_records:
-                self.all_converted = look_converted(&records[0], n_records, &data[0], &self.reference)
-            for row in range(n_records):
-                fine = fine and self.call_read(&records[row], &data[0])
-                offsets[row + 1] = self.used
-            self.answer_waiting()
-            self.used = 0
-            for row in range(n_records):
+            for contig in range(n_contigs if fine else 0):
+                fine = fine and self.call_contig(&records[0], &data[0], first, &letters[contig], &offsets[1])
+                first = letters[contig].stop
+            self.used = stop = 0
+            for row in range(n_records if fine else 0):
                 record, first, stop = &records[row], stop, offsets[row + 1]
                 if self.close_up(first, stop):
                     reads[n_reads] = self.describe(record, &data[record.offset], max_insert)
@@ -216,6 +197,22 @@ cdef class Caller:
         self.first_waiting, self.stop_waiting = self.stop_site, 0
         return not (not self.blocks or not self.gaps or not self.segments or not self.waiting or not self.latest)
 
+    cdef bint call_contig(
+        self, const Alignment* records, const uint8_t* data, Py_ssize_t first, const Letters* letters, int64_t* stops
+    ) noexcept nogil:
+        """Notes where each record's entries stop. False if memory runs out."""
+        cdef Py_ssize_t row
+        if self.has_fasta:
+            if not read_reference(&self.reference, self.table, letters.text, letters.start, letters.size):
+                return False
+            self.all_converted = look_converted(records + first, letters.stop - first, data, &self.reference)
+        for row in range(first, letters.stop):
+            if not self.call_read(&records[row], data):
+                return False
+            stops[row] = self.used
+        self.answer_waiting()
+        return True
+
     cdef bint close_up(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
         """Move one read's entries up to `used`, without those that show no allele. False if none is left."""
         cdef int32_t* sites = self.sites
@@ -247,7 +244,7 @@ cdef class Caller:
         cdef Read read
         read.key, read.number, read.start = record.key, record.number, record.start
         read.end, read.barcode, read.is_part = record.end, record.barcode, record.chain_start >= 0
-        read.sample, read.file, read.kind = record.sample, 0, PLAIN_READ
+        read.sample, read.file, read.kind, read.contig = record.sample, 0, PLAIN_READ, record.start >> self.pack_shift
         read.anchor = first_reaching(self.table, leftmost - CLIP_USED)
         read.reach = first_from(self.table, start + record.length) - first_from(self.table, start)
         read.mate = (2 if record.flag & SECOND_MATE else 1) if record.flag & PAIRED else 0
@@ -263,7 +260,7 @@ cdef class Caller:
             self.n_malformed += 1
             return True
         cdef Segment* read = &self.read
-        read.bases, read.qualities, read.n_blocks, self.md_matches = parts.bases, parts.qualities, 0, 0
+        read.bases, read.qualities, read.n_blocks = parts.bases, parts.qualities, 0
         self.converted = record.converted & ANY_BASE
         if self.all_converted and not self.converted:
             self.converted = converted_base(record, &parts, &self.reference)
@@ -294,48 +291,13 @@ cdef class Caller:
             elif operation == DELETION:
                 position += size
             elif operation == SKIP:
-                if not self.has_fasta and not self.rebuild_reference(start, position, &parts):
-                    return False
+                if not self.has_fasta:
+                    if not rebuild_reference(&self.reference, self.table, read, &parts, start, position):
+                        return False
                 if read.n_blocks:
                     self.call_segment(clip_before, clip_after)
                 start = position = position + size
                 read.n_blocks = clip_before = clip_after = read.broken_start = 0
-        return True
-
-    cdef bint rebuild_reference(self, int64_t start, int64_t end, Parts* parts) noexcept nogil:
-        cdef const Segment* read = &self.read
-        cdef const Site* site
-        cdef const uint8_t* ref
-        cdef Py_ssize_t index
-        cdef int64_t position
-        if not self.make_room(start, end):
-            return False
-        cdef uint8_t* bases = self.reference.bases
-        memset(bases, ANY_BASE, end - start)
-        for index in range(read.n_blocks):
-            for position in range(read.blocks[index].start, read.blocks[index].end):
-                bases[position - start] = read_base(read, position + read.blocks[index].shift) or ANY_BASE
-        position = start
-        while True:  # MD counts matches, and spells what is mismatched or deleted
-            index = min(self.md_matches, end - position)
-            position, self.md_matches = position + index, self.md_matches - index
-            if position == end or parts.md == parts.md_end:
-                break
-            if c'0' <= parts.md[0] <= c'9':
-                while parts.md < parts.md_end and c'0' <= parts.md[0] <= c'9':
-                    self.md_matches = min(10 * self.md_matches + parts.md[0] - c'0', <int64_t>1 << 40)
-                    parts.md += 1
-                continue
-            if parts.md[0] != c'^':
-                bases[position - start] = CODE_OF[parts.md[0]]
-                position += 1
-            parts.md += 1
-        for index in range(first_reaching(self.table, start), first_from(self.table, end)):
-            site = &self.table.sites[index]
-            ref = self.table.bases + self.table.changes[site.changes].bases
-            for position in range(max(site.start, start), min(site.end, end)):
-                bases[position - start] = ref[position - site.start]
-        mark_snps(self.table, &self.reference)
         return True
 
     cdef void call_segment(self, int64_t clip_before, int64_t clip_after) noexcept nogil:
@@ -368,7 +330,7 @@ cdef class Caller:
         cdef Segment read = self.read
         cdef Stretch reference = self.reference
         cdef Table table = self.table[0]
-        cdef const uint8_t* pairs = &self.pairs[0] if self.has_fasta and not self.converted else NULL
+        cdef bint compared = self.has_fasta and not self.converted
         cdef int64_t start = read.blocks[0].start, end = read.blocks[read.n_blocks - 1].end, n_taken = 0
         cdef Py_ssize_t index = self.next_site - 1, entry = self.used
         cdef const Site* site
@@ -385,7 +347,7 @@ cdef class Caller:
             while read.block + 1 < read.n_blocks and read.blocks[read.block + 1].start <= site.start:
                 read.block += 1
             read.gap = first_gap_reaching(&read, site.start)
-            around = surroundings(&read, &reference, pairs, site.start) if pairs else UNCHECKED
+            around = surroundings(&read, &reference, site.start) if compared else UNCHECKED
             call = take_base(&table, site, &reference, &read, around) if site.snp_bases else Call(-1, 1)
             self.sites[entry] = index
             if call.allele >= 0:

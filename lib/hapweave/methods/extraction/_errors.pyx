@@ -67,28 +67,28 @@ cdef bint estimate_errors(Errors* errors, const Alignment* record, const Parts* 
 
 
 cdef void count_mismatches(
-    Mismatches* found, const Alignment* record, const Parts* parts, const Stretch* reference
+    Mismatches* total, const Alignment* record, const Parts* parts, const Stretch* reference
 ) noexcept nogil:
     """Add those among the read's first bases. Listed SNPs are left out."""
     cdef int64_t number, size, step, position = record.start, index = 0, left = PROBED_BASES
     cdef uint32_t operation
     cdef uint8_t own, ref
+    cdef int c_to_t, g_to_a
+    cdef Mismatches found = total[0]
     for number in range(record.n_cigar):
         operation, size = parts.cigar[number] & 15, parts.cigar[number] >> 4
         for step in range(min(size, left, record.length - index) if is_aligned(operation) else 0):
             own, ref = packed_base(parts.bases, index + step), variable_at(reference, position + step)
-            found.convertible += ref == C or ref == G
-            if ref == C and own == T:
-                found.c_to_t += 1
-            elif ref == G and own == A:
-                found.g_to_a += 1
-            else:
-                found.others += own != 0 and not own & ref
+            c_to_t, g_to_a = (ref == C) & (own == T), (ref == G) & (own == A)
+            found.convertible += (ref == C) | (ref == G)
+            found.c_to_t, found.g_to_a = found.c_to_t + c_to_t, found.g_to_a + g_to_a
+            found.others += ((own != 0) & (own & ref == 0)) - c_to_t - g_to_a
         left -= size if is_aligned(operation) else 0
         if left <= 0:
             break
         position += size if is_aligned(operation) or operation == DELETION or operation == SKIP else 0
         index += size if is_aligned(operation) or operation == INSERTION or operation == SOFT_CLIP else 0
+    total[0] = found
 
 
 cdef bint look_converted(

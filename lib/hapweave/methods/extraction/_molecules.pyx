@@ -8,6 +8,7 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport qsort
+from libc.string cimport memcpy
 
 cdef enum:
     LEAST_QUALITY = 4  # a lower one is no better than even odds
@@ -42,6 +43,14 @@ def join(fragments, const int64_t[::1] order, const int64_t[::1] firsts, int min
     cdef bint in_order
     with nogil:
         for run in range(n_runs):
+            if firsts[run + 1] - firsts[run] == 1:
+                entry, size = offsets[order[firsts[run]]], offsets[order[firsts[run]] + 1] - offsets[order[firsts[run]]]
+                memcpy(&new_sites[used], &sites[entry], size * sizeof(int32_t))
+                memcpy(&new_alleles[used], &alleles[entry], size)
+                memcpy(&new_qualities[used], &qualities[entry], size)
+                used += size
+                new_offsets[run + 1] = used
+                continue
             size, in_order = 0, True
             for rank in range(firsts[run], firsts[run + 1]):
                 for entry in range(offsets[order[rank]], offsets[order[rank] + 1]):
@@ -81,18 +90,19 @@ def cap(fragments, const int64_t[::1] order, int32_t[::1] depths, int64_t first_
     cdef const int64_t[::1] offsets = fragments.offsets
     cdef const int32_t[::1] sites = fragments.sites
     cdef Py_ssize_t n = len(fragments), rank, row, entry
-    if n and not 0 <= fragments.sites.min() - first_site <= fragments.sites.max() - first_site < len(depths):
+    if n and not 0 <= fragments.first_sites.min() - first_site <= fragments.last_sites.max() - first_site < len(depths):
         raise ValueError("the depths must cover every site")
     if len(order) and not 0 <= np.min(order) <= np.max(order) < n:
         raise ValueError("the order must name fragments")
     cdef int32_t depth, lowest, highest
+    cdef bint all_fit = np.max(depths, initial=0) + len(order) <= limit
     kept_array = np.zeros(n, np.bool_)
     cdef uint8_t[::1] kept = kept_array.view(np.uint8)
     with nogil:
         for rank in range(order.shape[0]):
             row = order[rank]
             lowest, highest = limit, 0
-            for entry in range(offsets[row], offsets[row + 1]):
+            for entry in range(offsets[row], 0 if all_fit else offsets[row + 1]):
                 depth = depths[sites[entry] - first_site]
                 lowest, highest = min(lowest, depth), max(highest, depth)
             kept[row] = highest < limit or lowest < floor

@@ -331,7 +331,7 @@ cdef Call under_deletion(const Site* site, const Segment* read, int64_t size) no
 cdef bint prepare(Task* task, const Locus* locus, const Frame* shared, Frame* own) noexcept nogil:
     """Fit a window to the query's read; or answer the query without one, and return False.
 
-    own: room for a frame, should the read's gaps call for another than the shared one.
+    own: room for a frame, should there be no shared one or the read's gaps call for another.
     """
     cdef Query* query = task.query
     cdef const Segment* read = query.read
@@ -345,7 +345,7 @@ cdef bint prepare(Task* task, const Locus* locus, const Frame* shared, Frame* ow
         if not deleted:
             query.call = by_length(locus, locus.left - FLANK, locus.right + FLANK, read)
         return False
-    if has_gap_near(read, shared):
+    if not shared or has_gap_near(read, shared):
         frame = own
         if not widen(own, locus, read):
             return False
@@ -422,12 +422,12 @@ cdef void realign(
     cdef int number, rank, n_tasks = 0
     locus.table, locus.reference, locus.site, locus.index = table, reference, &table.sites[index], index
     describe(&locus)
-    if not locus.any_long:
+    if not locus.any_long and n_queries > 1:
         widen(&shared, &locus, NULL)
     for number in range(n_queries):
         query = room[n_tasks].query = queries[number]
         query.read.block, query.read.gap = query.block, query.gap
-        n_tasks += prepare(&room[n_tasks], &locus, &shared, &frames[n_tasks])
+        n_tasks += prepare(&room[n_tasks], &locus, &shared if n_queries > 1 else NULL, &frames[n_tasks])
     for number in range(n_tasks):  # by size, so that few lanes idle
         task, rank = &room[number], number
         trim(&task.window, reference, task.frame.graph.left, task.frame.graph.right)

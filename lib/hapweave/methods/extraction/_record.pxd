@@ -10,6 +10,7 @@ cdef struct Parts:
     const uint8_t* qualities
     const uint8_t* md
     const uint8_t* md_end
+    int64_t md_matches  # of the number in MD that is being used up
 
 
 cdef inline Parts parts_of(const Alignment* record, const uint8_t* data) noexcept nogil:
@@ -18,7 +19,7 @@ cdef inline Parts parts_of(const Alignment* record, const uint8_t* data) noexcep
     parts.bases = <const uint8_t*>(parts.cigar + record.n_cigar)
     parts.qualities = parts.bases + (record.length + 1) // 2
     parts.md = parts.qualities + record.length
-    parts.md_end = parts.md + record.md_size
+    parts.md_end, parts.md_matches = parts.md + record.md_size, 0
     return parts
 
 

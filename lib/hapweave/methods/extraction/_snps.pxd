@@ -23,10 +23,7 @@ cdef enum Surroundings:  # how a read matches around a site, listed SNPs aside
     CLUSTERED
 
 
-cdef inline Surroundings surroundings(
-    const Segment* read, const Stretch* reference, const uint8_t* pairs, int64_t position
-) noexcept nogil:
-    """pairs: the reference, with its SNPs, packed as reads are: first from its base 0, and then from its base 1."""
+cdef inline Surroundings surroundings(const Segment* read, const Stretch* reference, int64_t position) noexcept nogil:
     cdef const Block* block = &read.blocks[read.block]
     cdef int64_t start = max(position - CLUSTER_REACH, block.start, read.aligned_start, reference.start)
     cdef int64_t end = min(position + CLUSTER_REACH, block.end, read.aligned_end, reference.end)
@@ -34,7 +31,7 @@ cdef inline Surroundings surroundings(
     if end <= start:
         return UNCHECKED
     cdef int64_t offset = start - reference.start, size = (end - start) >> 1
-    pairs += (offset >> 1) + (offset & 1) * ((reference.end - reference.start) >> 1)
+    cdef const uint8_t* pairs = reference.pairs + (offset >> 1) + (offset & 1) * ((reference.end - reference.start) >> 1)
     cdef int n_mismatches = count_unlike(read.bases + ((start + block.shift) >> 1), pairs, size)
     if not n_mismatches:
         return CLEAN if start + CLEAR_OF_MISMATCHES <= position < start + 2 * size - CLEAR_OF_MISMATCHES else UNCHECKED

@@ -35,10 +35,12 @@ cdef struct Stretch:  # of the reference
     int64_t start, end
     uint8_t* bases
     uint8_t* variable  # the same, with the ALT bases of all SNPs
+    uint8_t* pairs  # from a FASTA, `variable` packed as reads are: first from its base 0, and then from its base 1
 
 
 cdef class Variants:
     cdef Table table
+    cdef readonly bint packed
     cdef bytearray site_room, change_room, base_room
 
     cdef Py_ssize_t add_snp(self, Py_ssize_t first, int n_alleles) except -1

@@ -40,6 +40,7 @@ cdef class Variants:
     def __init__(self, sites):
         cdef const int64_t[::1] positions = sites.positions
         cdef const uint8_t[::1] n_alleles = sites.n_alleles
+        self.packed = bool(sites.packed)
         cdef Py_ssize_t size = len(positions), index
         self.site_room, self.change_room, self.base_room = bytearray(size * sizeof(Site)), bytearray(), bytearray()
         cdef Site* table = <Site*><char*>self.site_room
@@ -113,8 +114,8 @@ cdef class Variants:
 
     def disagreeing(self, Py_ssize_t first, Py_ssize_t stop, bytes letters, int64_t start):
         """Those of the sites first:stop whose REF is not in the reference `letters`, which begin at `start`."""
-        cdef bytes codes = letters.translate(CODES)
-        cdef const uint8_t* reference = codes
+        cdef const uint8_t* reference = letters
+        cdef const uint8_t* codes = <bytes>CODES
         cdef const Site* site
         cdef const uint8_t* ref
         cdef Py_ssize_t index, at
@@ -123,9 +124,9 @@ cdef class Variants:
         for index in range(max(first, 0), min(stop, self.table.size)):
             site = &self.table.sites[index]
             ref = self.table.bases + self.table.changes[site.changes].bases
-            agrees = start <= site.start and site.end <= start + len(codes)
+            agrees = start <= site.start and site.end <= start + len(letters)
             for at in range(site.end - site.start if agrees else 0):
-                agrees &= ref[at] & reference[site.start - start + at] != 0
+                agrees &= ref[at] & codes[reference[site.start - start + at]] != 0
             if not agrees:
                 found.append(index)
         return found

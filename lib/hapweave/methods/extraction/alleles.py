@@ -1,8 +1,8 @@
-"""The alleles that reads show at the sites of one contig."""
+"""The alleles that reads show at the sites of one contig or pack."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -14,9 +14,13 @@ from hapweave.methods.extraction._variants import Variants
 from hapweave.methods.extraction.options import ExtractionOptions
 from hapweave.model import Fragments, Sites
 from hapweave.model.alignments import Alignments, ReadAlleles
+from hapweave.model.sites import PACK_SHIFT
 
 Fetch = Callable[[int, int], bytes]
 """Gives the contig's letters from a 0-based start to an end, or as many of them as there are."""
+
+Letters = tuple[int, int, bytes]
+"""Of the reference, for one contig's alignments in a batch: where those stop, where the letters start, and they."""
 
 CONVERTED = "converted by bisulfite"
 """Under which the account counts such alignments."""
@@ -28,7 +32,7 @@ _SPARSE = 20_000  # between sites further apart, the reference is not read
 
 
 class AlleleCaller:
-    """Built once for a contig. `call` may run on several threads at once.
+    """Built once for a contig or pack. `call` may run on several threads at once.
 
     in_reference: from `alleles_in_reference`, if it is not REF at every site.
     """
@@ -46,20 +50,33 @@ class AlleleCaller:
             sites = _swapped(sites, in_reference)
         self._variants, self._options, self._with_names = Variants(sites), options, with_names
 
-    def stretch(self, alignments: Alignments) -> tuple[int, int]:
-        """The part of the reference that these alignments need."""
-        first, last = int(alignments.records["start"][0]), int(alignments.records["end"].max())
+    def letters_for(self, alignments: Alignments, fetch: Fetch) -> list[Letters]:
+        """The parts of the reference that these alignments need."""
+        starts, rows = alignments.records["start"], [0]
+        if self._variants.packed:
+            rows += (np.flatnonzero(np.diff(starts >> PACK_SHIFT)) + 1).tolist()
+        firsts, lasts = starts[rows].tolist(), np.maximum.reduceat(alignments.records["end"], rows).tolist()
+        stretches = zip([*rows[1:], len(starts)], map(self._stretch, firsts, lasts), strict=True)
+        return [(stop, start, fetch(start, end)) for stop, (start, end) in stretches]
+
+    def _stretch(self, first: int, last: int) -> tuple[int, int]:
+        origin = first >> PACK_SHIFT << PACK_SHIFT if self._variants.packed else 0
         start, end = self._variants.span(first - _CONTEXT, last + _CONTEXT)
         if start >= end:
-            return 0, 0
+            return origin, origin
         start, end = min(start, max(first, start - _REPEAT_CONTEXT)), max(end, min(last, end + _REPEAT_CONTEXT))
-        return max(start - _CONTEXT, 0), end + _CONTEXT
+        return max(start - _CONTEXT, origin), end + _CONTEXT
 
     def call(self, alignments: Alignments, letters: bytes | None, start: int, account: Account) -> ReadAlleles:
-        """letters: the reference from `start` on. Without it, each read's MD or own bases stand in."""
-        caller = Caller(self._variants, letters, start, self._options.min_base_quality)
+        """On one contig. letters: the reference from `start` on."""
+        references = None if letters is None else [(len(alignments.records), start, letters)]
+        return self.call_all(alignments, references, account)
+
+    def call_all(self, alignments: Alignments, letters: Sequence[Letters] | None, account: Account) -> ReadAlleles:
+        """Without the letters, each read's MD or own bases stand in."""
+        caller = Caller(self._variants, self._options.min_base_quality)
         arrays, reads, names = caller.call(
-            alignments.records, alignments.data, self._options.max_insert_size, self._with_names
+            alignments.records, alignments.data, letters, self._options.max_insert_size, self._with_names
         )
         if self._in_reference is not None:
             _, sites, alleles, _ = arrays
@@ -105,7 +122,7 @@ def _swapped(sites: Sites, firsts: NDArray[np.int8]) -> Sites:
         own, first = list(alleles[index]), int(firsts[index])
         own[0], own[first] = own[first], own[0]
         alleles[index] = tuple(own)
-    return Sites(sites.contig, sites.positions, alleles)
+    return Sites(sites.contig, sites.positions, alleles, packed=sites.packed)
 
 
 def disagreeing_sites(sites: Sites, fetch: Fetch) -> list[int]:
@@ -117,25 +134,17 @@ def disagreeing_sites(sites: Sites, fetch: Fetch) -> list[int]:
         edges[1:1] = (np.flatnonzero(apart) + 1).tolist()
     found = []
     for first, stop in pairwise(edges):
-        start = max(int(positions[first]) - 1, 0)
+        start = int(positions[first]) - bool(sites.own_positions[first])
         _, end = variants.span(start, int(positions[stop - 1]))
         found += variants.disagreeing(first, stop, fetch(start, end), start)
     return found
 
 
-def site_spans(sites: Sites) -> NDArray[np.int64]:
-    """(spans, 2) 0-based starts and ends of stretches that hold all the sites, with room for clipped reads."""
+def site_spans(sites: Sites) -> dict[str, NDArray[np.int64]]:
+    """For each contig with sites, (spans, 2) 0-based starts and ends that hold them, with room for clipped reads."""
     longest = max(len(alleles[0]) for alleles in set(sites.alleles))
-    positions = sites.positions
-    if positions[-1] - positions[0] <= _SPARSE:
-        return np.array([[positions[0] - _CONTEXT, positions[-1] + longest + _CONTEXT]])
-    gaps = np.flatnonzero(positions[1:] - positions[:-1] > _SPARSE + longest)
-    spans = np.empty((len(gaps) + 1, 2), np.int64)
-    spans[0, 0], spans[1:, 0], spans[:-1, 1], spans[-1, 1] = (
-        positions[0],
-        positions[gaps + 1],
-        positions[gaps],
-        positions[-1],
-    )
-    spans += (-_CONTEXT, longest + _CONTEXT)
-    return spans
+    gaps = np.flatnonzero(np.diff(sites.positions) > _SPARSE + longest)
+    firsts, lasts = np.append(0, gaps + 1), np.append(gaps, len(sites) - 1)
+    spans = np.column_stack([sites.own_positions[firsts] - _CONTEXT, sites.own_positions[lasts] + longest + _CONTEXT])
+    edges = pairwise(np.searchsorted(firsts, sites.contig_starts).tolist())
+    return {name: spans[start:stop] for name, (start, stop) in zip(sites.names, edges, strict=True) if start < stop}

@@ -6,23 +6,24 @@
 #include "hapweave/kernels/simd.h"
 
 #define LANES 4 /* reads that are realigned side by side */
+#define WHOLE_VECTORS __attribute__((aligned(8 * LANES)))
 
-typedef double doubles __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef double doubles __attribute__((vector_size(8 * LANES), may_alias));
 typedef uint8_t octets __attribute__((vector_size(16), aligned(1), may_alias));
 typedef uint64_t words __attribute__((vector_size(16)));
 
-typedef struct { /* one base of each read */
+typedef struct WHOLE_VECTORS { /* one base of each read */
     double emitted[2][LANES]; /* by another base, and by its own */
     double deleted[2][LANES]; /* the haplotype's next base is skipped; likelier if it repeats a neighbour of this one */
     double inserted[LANES], deletion_goes_on[LANES];
     int32_t base[LANES][2], neighbours[LANES][2]; /* each twice, to be as wide as a double */
 } Row;
 
-typedef struct { /* a Row, against one base of haplotype */
+typedef struct WHOLE_VECTORS { /* a Row, against one base of haplotype */
     double emitted[LANES], deleted[LANES];
 } Rates;
 
-typedef struct {
+typedef struct WHOLE_VECTORS {
     double total[LANES], deleting[LANES];
 } Cell;
 

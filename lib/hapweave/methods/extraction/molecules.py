@@ -18,6 +18,7 @@ from hapweave.model.kinds import FragmentKind
 
 _WINDOW_BITS = 10  # sites
 _GROUP_BITS = 5  # samples
+WINDOW_SITES, WINDOW_SAMPLES = 1 << _WINDOW_BITS, 1 << _GROUP_BITS
 _LAST = 100  # longer than any wait in the draw
 _MOST_CONFLICTS = 0.1  # of the sites that a barcode's reads show twice. Two haplotypes differ at a third or more
 
@@ -83,7 +84,7 @@ def _join_by_name(found: ReadAlleles, options: ExtractionOptions, account: Accou
     if not (reads["mate"].any() or reads["is_part"].any()):
         return found
     order = np.argsort(reads["key"])
-    owners = (reads["sample"].astype(np.int64) << 32) | reads["file"]
+    owners = reads["sample"].astype(np.int64) << 32 | reads["file"] | reads["contig"].astype(np.int64) << 48
     order = order[np.argsort(owners[order], kind="stable")]
     named = np.flatnonzero((np.diff(reads["key"][order]) == 0) & (np.diff(owners[order]) == 0))
     one, other = reads.take(order[named]), reads.take(order[named + 1])
@@ -103,7 +104,7 @@ def _join_by_barcode(found: ReadAlleles, options: ExtractionOptions, account: Ac
     order = np.lexsort([found.reads[field] for field in ("key", "start", "barcode", "sample")])
     reads = found.reads.take(order)
     goes_on = np.zeros(len(reads), np.bool_)
-    goes_on[1:] = (np.diff(reads["barcode"]) == 0) & (np.diff(reads["sample"]) == 0)
+    goes_on[1:] = (np.diff(reads["barcode"]) == 0) & (np.diff(reads["sample"]) == 0) & (np.diff(reads["contig"]) == 0)
     goes_on[1:] &= reads["start"][1:] - reads["end"][:-1] <= options.max_barcode_gap
     molecules = np.cumsum(~goes_on) - 1
     mixed = _joined(found, order, goes_on, options.min_base_quality)[1][molecules]
