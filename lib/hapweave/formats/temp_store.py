@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 
 _IN_MEMORY = 8 << 20
 _OBJECT_BYTES = 48  # that Python adds for each string held
-_UNPACKED = 512 << 20  # past this, room in TMPDIR matters more than the time to compress
+_UNPACKED = 4 << 30  # more than a chromosome needs. Past this, room in TMPDIR matters more than the time to compress
 
 
 class Ticket(NamedTuple):
