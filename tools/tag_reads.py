@@ -29,8 +29,9 @@ def tag(
         tag_sorter = TagSorter(run.outputs.scratch, file.local.stat().st_size)
         job.read(watcher=tag_sorter)
         ploidy = decide_tags(job, tag_sorter, tagging, options, run.account)
+        only_bam = format == "bam" and (files.split_prefix is None or files.split_format == "bam")
         with (
-            TaggedWriter(file, run.outputs, run.command, options.threads, run.account) as writer,
+            TaggedWriter(file, run.outputs, run.command, options.threads, run.account, only_bam=only_bam) as writer,
             run.console.progress(tag_sorter.n_records, "alignments written") as advance,
         ):
             writer.add_main(run.output, format, job.reference)

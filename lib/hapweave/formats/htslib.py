@@ -16,6 +16,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 
 import pysam
+import pysam.libchtslib
 
 _SYSTEM_NAME = "libhts.3.dylib" if sys.platform == "darwin" else "libhts.so.3"  # 3 is the binary interface
 _LIBDEFLATE = 1 << 20  # HTS_FEATURE_LIBDEFLATE

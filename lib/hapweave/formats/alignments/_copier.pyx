@@ -64,6 +64,7 @@ cdef class Copier:
     FASTQ has no place for where a mate lies, so for FASTQ, paired reads wait in the output `waiting` to be collated.
     """
 
+    cdef Htslib hts
     cdef void* source
     cdef void* header
     cdef Bam1* record
@@ -75,18 +76,21 @@ cdef class Copier:
     cdef readonly Py_ssize_t n_waiting
     cdef bytes index_path  # htslib keeps the pointer
 
-    def __init__(self, path, reference, int threads, bytes version, bytes command):
-        self.record, self.source, self.threads = bam_init1(), hts_open(os.fsencode(path), b"r"), threads
+    def __init__(self, path, reference, int threads, bytes version, bytes command, bint is_large_bam):
+        bind_files(&self.hts, is_large_bam)
+        self.record, self.source, self.threads = bam_init1(), self.hts.hts_open(os.fsencode(path), b"r"), threads
         self.mate = bam_init1()
         if not self.record or not self.mate or not self.source:
             raise Damaged
-        if reference is not None and hts_set_fai_filename(self.source, os.fsencode(reference)):
+        if reference is not None and self.hts.hts_set_fai_filename(self.source, os.fsencode(reference)):
             raise Damaged
-        self.header = sam_hdr_read(self.source)
+        self.header = self.hts.sam_hdr_read(self.source)
         if not self.header:
             raise Damaged
         # This fails where the header is malformed, and the header then goes on as it is.
-        sam_hdr_add_pg(self.header, b"tag-reads", <char*>b"VN", <char*>version, <char*>b"CL", <char*>command, NULL)
+        self.hts.sam_hdr_add_pg(
+            self.header, b"tag-reads", <char*>b"VN", <char*>version, <char*>b"CL", <char*>command, NULL
+        )
 
     def __dealloc__(self):
         self.release()
@@ -97,11 +101,11 @@ cdef class Copier:
     cdef void release(self) noexcept:
         for index in range(self.n_outputs):
             if self.outputs[index]:
-                hts_close(self.outputs[index])
+                self.hts.hts_close(self.outputs[index])
         if self.source:
-            hts_close(self.source)
+            self.hts.hts_close(self.source)
         if self.header:
-            sam_hdr_destroy(self.header)
+            self.hts.sam_hdr_destroy(self.header)
         if self.record:
             bam_destroy1(self.record)
         if self.mate:
@@ -114,28 +118,29 @@ cdef class Copier:
         if self.n_outputs == MOST_OUTPUTS or not self.header:
             raise ValueError("no more outputs can be added")
         c_errno.errno = 0
-        cdef void* output = hts_open(os.fsencode(path), mode)
+        cdef void* output = self.hts.hts_open(os.fsencode(path), mode)
         if not output:
             fail()
         self.outputs[self.n_outputs], self.primary_only[self.n_outputs] = output, b"f" in mode
         self.n_outputs += 1
         cdef void* settings = NULL
-        refused = any([hts_opt_add(&settings, <bytes>option) for option in options]) or hts_opt_apply(output, settings)
-        hts_opt_free(settings)
+        refused = any([self.hts.hts_opt_add(&settings, <bytes>option) for option in options])
+        refused = refused or self.hts.hts_opt_apply(output, settings)
+        self.hts.hts_opt_free(settings)
         if refused:
             fail()
-        if reference is not None and hts_set_fai_filename(output, os.fsencode(reference)):
+        if reference is not None and self.hts.hts_set_fai_filename(output, os.fsencode(reference)):
             fail()
         if self.threads > 1 and mode != b"w":
-            hts_set_threads(output, self.threads)
-        if sam_hdr_write(output, self.header):
+            self.hts.hts_set_threads(output, self.threads)
+        if self.hts.sam_hdr_write(output, self.header):
             fail()
         return self.n_outputs - 1
 
     def index_first_output(self, path, int min_shift):
         """min_shift: 0 for BAI and CRAI, 14 for CSI."""
         self.index_path = os.fsencode(path)
-        if not self.n_outputs or sam_idx_init(self.outputs[0], self.header, min_shift, self.index_path):
+        if not self.n_outputs or self.hts.sam_idx_init(self.outputs[0], self.header, min_shift, self.index_path):
             fail()
 
     def copy(self, const Tag[::1] tags, bint listed):
@@ -160,9 +165,11 @@ cdef class Copier:
         return reads
 
     cdef Outcome copy_one(self, const Tag* tag) noexcept nogil:
-        if sam_read1(self.source, self.header, self.record) < 0 or (tag.sample >= 0 and not retag(self.record, tag)):
+        if self.hts.sam_read1(self.source, self.header, self.record) < 0:
             return UNREADABLE
-        if sam_write1(self.outputs[0], self.header, self.record) < 0:
+        if tag.sample >= 0 and not retag(self.record, tag):
+            return UNREADABLE
+        if self.hts.sam_write1(self.outputs[0], self.header, self.record) < 0:
             return UNWRITABLE
         cdef int own = 1 + tag.haplotype
         if tag.sample < 0 or not 0 < own < self.n_outputs:
@@ -171,60 +178,60 @@ cdef class Copier:
             return FINE
         if self.waiting and self.record.flag & PAIRED:
             own, self.n_waiting = self.waiting, self.n_waiting + 1
-        return UNWRITABLE if sam_write1(self.outputs[own], self.header, self.record) < 0 else FINE
+        return UNWRITABLE if self.hts.sam_write1(self.outputs[own], self.header, self.record) < 0 else FINE
 
     def close_waiting(self):
         cdef void* output
         if 0 < self.waiting < self.n_outputs:
             c_errno.errno = 0
             output, self.outputs[self.waiting] = self.outputs[self.waiting], NULL
-            if output and hts_close(output):
+            if output and self.hts.hts_close(output):
                 fail()
 
     def copy_pairs(self, path):
         """From a BAM in which mates are neighbours, write both to the output of the one that is more surely tagged."""
-        cdef void* pairs = hts_open(os.fsencode(path), b"r")
-        cdef void* header = sam_hdr_read(pairs) if pairs else NULL
+        cdef void* pairs = self.hts.hts_open(os.fsencode(path), b"r")
+        cdef void* header = self.hts.sam_hdr_read(pairs) if pairs else NULL
         cdef int status = -2
         c_errno.errno = 0
         if header and self.waiting:
             with nogil:
                 status = self.deal_pairs(pairs, header)
         if header:
-            sam_hdr_destroy(header)
+            self.hts.sam_hdr_destroy(header)
         if pairs:
-            hts_close(pairs)
+            self.hts.hts_close(pairs)
         if status != -1:
             fail()
 
     cdef int deal_pairs(self, void* pairs, void* header) noexcept nogil:
         """-1 at the end of the file, and less after a failure."""
-        cdef int status = sam_read1(pairs, header, self.record), own
+        cdef int status = self.hts.sam_read1(pairs, header, self.record), own
         cdef bint together
         while status >= 0:
-            status = sam_read1(pairs, header, self.mate)
+            status = self.hts.sam_read1(pairs, header, self.mate)
             together = status >= 0 and not strcmp(<char*>self.record.data, <char*>self.mate.data)
             own = 1 + number_tag(self.record, b"HP")
             if together and (own == 1 or number_tag(self.mate, b"PC") > number_tag(self.record, b"PC")):
                 own = 1 + number_tag(self.mate, b"HP")
-            if not 0 < own < self.waiting or sam_write1(self.outputs[own], header, self.record) < 0:
+            if not 0 < own < self.waiting or self.hts.sam_write1(self.outputs[own], header, self.record) < 0:
                 return -2
             if not together:
                 self.record, self.mate = self.mate, self.record
-            elif sam_write1(self.outputs[own], header, self.mate) < 0:
+            elif self.hts.sam_write1(self.outputs[own], header, self.mate) < 0:
                 return -2
             else:
-                status = sam_read1(pairs, header, self.record)
+                status = self.hts.sam_read1(pairs, header, self.record)
         return status
 
     def finish(self):
         c_errno.errno = 0
-        if self.index_path is not None and self.n_outputs and sam_idx_save(self.outputs[0]):
+        if self.index_path is not None and self.n_outputs and self.hts.sam_idx_save(self.outputs[0]):
             fail()
         cdef void* output
         for index in range(self.n_outputs):
             output, self.outputs[index] = self.outputs[index], NULL
-            if output and hts_close(output):
+            if output and self.hts.hts_close(output):
                 fail()
         self.release()
 

@@ -19,7 +19,7 @@ cdef struct ThreadPool:
     void* pool
     int qsize
 
-cdef struct Reading:  # the functions that handle an open input, all of one copy of htslib
+cdef struct Htslib:  # the functions that handle open files, all of one copy of htslib
     void* (*hts_open)(const char*, const char*) noexcept nogil
     int (*hts_close)(void*) noexcept nogil
     int (*hts_check_EOF)(void*) noexcept nogil
@@ -39,27 +39,20 @@ cdef struct Reading:  # the functions that handle an open input, all of one copy
     void* (*sam_itr_regarray)(void*, void*, char**, unsigned int) noexcept nogil
     int (*hts_itr_multi_next)(void*, void*, Bam1*) noexcept nogil
     void (*hts_itr_destroy)(void*) noexcept nogil
+    int (*hts_set_threads)(void*, int) noexcept nogil
+    int (*hts_opt_add)(void**, const char*) noexcept nogil
+    int (*hts_opt_apply)(void*, void*) noexcept nogil
+    void (*hts_opt_free)(void*) noexcept nogil
+    int (*sam_hdr_add_pg)(void*, const char*, ...) noexcept nogil
+    int (*sam_hdr_write)(void*, const void*) noexcept nogil
+    int (*sam_write1)(void*, const void*, const Bam1*) noexcept nogil
+    int (*sam_idx_init)(void*, void*, int, const char*) noexcept nogil
+    int (*sam_idx_save)(void*) noexcept nogil
 
-cdef int bind_reading(Reading* functions, bint is_large_bam) except -1
+cdef int bind_files(Htslib* functions, bint is_large_bam) except -1
 
-cdef void* (*hts_open)(const char*, const char*) noexcept nogil
-cdef int (*hts_close)(void*) noexcept nogil
-cdef int (*hts_set_fai_filename)(void*, const char*) noexcept nogil
-cdef int (*hts_set_threads)(void*, int) noexcept nogil
-cdef int (*hts_opt_add)(void**, const char*) noexcept nogil
-cdef int (*hts_opt_apply)(void*, void*) noexcept nogil
-cdef void (*hts_opt_free)(void*) noexcept nogil
-cdef void* (*sam_hdr_read)(void*) noexcept nogil
-cdef void* (*sam_hdr_dup)(const void*) noexcept nogil
-cdef int (*sam_hdr_add_pg)(void*, const char*, ...) noexcept nogil
-cdef int (*sam_hdr_write)(void*, const void*) noexcept nogil
-cdef void (*sam_hdr_destroy)(void*) noexcept nogil
 cdef Bam1* (*bam_init1)() noexcept nogil
 cdef void (*bam_destroy1)(Bam1*) noexcept nogil
-cdef int (*sam_read1)(void*, void*, Bam1*) noexcept nogil
-cdef int (*sam_write1)(void*, const void*, const Bam1*) noexcept nogil
-cdef int (*sam_idx_init)(void*, void*, int, const char*) noexcept nogil
-cdef int (*sam_idx_save)(void*) noexcept nogil
 cdef char* (*bam_aux_get)(const Bam1*, const char*) noexcept nogil
 cdef int64_t (*bam_aux2i)(const char*) noexcept nogil
 cdef int (*bam_aux_del)(Bam1*, char*) noexcept nogil

@@ -4,7 +4,7 @@ pysam's own C types change between releases, so nothing is compiled against them
 looked up by name when this module loads. Of htslib's structures only `bam1_t` and `htsThreadPool` are used. Both
 are part of its binary interface, and `_check_layout` tries `bam1_t` on a known record before any file is opened.
 
-A large BAM is read by the fastest htslib at hand, which may be another than pysam's.
+A large BAM is read and written by the fastest htslib at hand, which may be another than pysam's.
 """
 
 import ctypes
@@ -31,7 +31,7 @@ cdef int bind(void* pointer, str name, library=PYSAM) except -1:
     return 0
 
 
-cdef int bind_reading(Reading* functions, bint is_large_bam) except -1:
+cdef int bind_files(Htslib* functions, bint is_large_bam) except -1:
     library = fastest() if is_large_bam else PYSAM
     bind(&functions.hts_open, "hts_open", library)
     bind(&functions.hts_close, "hts_close", library)
@@ -52,29 +52,22 @@ cdef int bind_reading(Reading* functions, bint is_large_bam) except -1:
     bind(&functions.sam_itr_regarray, "sam_itr_regarray", library)
     bind(&functions.hts_itr_multi_next, "hts_itr_multi_next", library)
     bind(&functions.hts_itr_destroy, "hts_itr_destroy", library)
+    bind(&functions.hts_set_threads, "hts_set_threads", library)
+    bind(&functions.hts_opt_add, "hts_opt_add", library)
+    bind(&functions.hts_opt_apply, "hts_opt_apply", library)
+    bind(&functions.hts_opt_free, "hts_opt_free", library)
+    bind(&functions.sam_hdr_add_pg, "sam_hdr_add_pg", library)
+    bind(&functions.sam_hdr_write, "sam_hdr_write", library)
+    bind(&functions.sam_write1, "sam_write1", library)
+    bind(&functions.sam_idx_init, "sam_idx_init", library)
+    bind(&functions.sam_idx_save, "sam_idx_save", library)
     return 0
 
 
 cdef SetRecord bam_set1
 bind(&bam_set1, "bam_set1")
-bind(&hts_open, "hts_open")
-bind(&hts_close, "hts_close")
-bind(&hts_set_fai_filename, "hts_set_fai_filename")
-bind(&hts_set_threads, "hts_set_threads")
-bind(&hts_opt_add, "hts_opt_add")
-bind(&hts_opt_apply, "hts_opt_apply")
-bind(&hts_opt_free, "hts_opt_free")
-bind(&sam_hdr_read, "sam_hdr_read")
-bind(&sam_hdr_dup, "sam_hdr_dup")
-bind(&sam_hdr_add_pg, "sam_hdr_add_pg")
-bind(&sam_hdr_write, "sam_hdr_write")
-bind(&sam_hdr_destroy, "sam_hdr_destroy")
 bind(&bam_init1, "bam_init1")
 bind(&bam_destroy1, "bam_destroy1")
-bind(&sam_read1, "sam_read1")
-bind(&sam_write1, "sam_write1")
-bind(&sam_idx_init, "sam_idx_init")
-bind(&sam_idx_save, "sam_idx_save")
 bind(&bam_aux_get, "bam_aux_get")
 bind(&bam_aux2i, "bam_aux2i")
 bind(&bam_aux_del, "bam_aux_del")

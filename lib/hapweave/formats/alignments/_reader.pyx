@@ -95,7 +95,7 @@ cdef class Reader:
     cdef Signs signs
     cdef readonly int64_t n_records
     cdef readonly object counts
-    cdef Reading hts
+    cdef Htslib hts
     cdef void* file
     cdef void* header
     cdef void* index
@@ -116,7 +116,7 @@ cdef class Reader:
     cdef Py_ssize_t n_kept, n_seen, used, needed
 
     def __init__(self, path, reference, int threads, int ahead, bint is_large_bam):
-        bind_reading(&self.hts, is_large_bam)
+        bind_files(&self.hts, is_large_bam)
         self.record, self.last_position = bam_init1(), -1
         self.file = self.hts.hts_open(os.fsencode(path), b"r")
         if not self.record or not self.file:

@@ -90,7 +90,7 @@ class AlignmentFile:
         self.library = Library()
         head = first_bytes(self.local)
         self.is_cram, self._is_sorted_copy = head.startswith(b"CRAM"), False
-        self._is_bam = head.startswith(b"\x1f\x8b")  # or a compressed SAM
+        self.is_bam = head.startswith(b"\x1f\x8b")  # or a compressed SAM
         if not head:
             raise InputError("the file is empty", "check the step that made it", source=self.source)
         if head.lstrip().startswith(b"{") or head.startswith(b"crypt4gh"):  # htslib would follow an htsget ticket
@@ -108,6 +108,10 @@ class AlignmentFile:
         self.samples = tuple(name for name in dict.fromkeys(self._groups.values()) if name is not None)
         if self.is_cram:
             self._find_cram_reference(reference, header)
+
+    @property
+    def is_large(self) -> bool:
+        return self.local.stat().st_size > _LARGE
 
     def _find_cram_reference(self, reference: Reference | None, header: bytes) -> None:
         if reference is not None:
@@ -129,7 +133,7 @@ class AlignmentFile:
         ahead = 0 if self.is_cram else _BLOCKS_AHEAD * threads
         try:
             return contextlib.closing(
-                _reader.Reader(self.local, self.cram_reference, threads, ahead, is_large and self._is_bam)
+                _reader.Reader(self.local, self.cram_reference, threads, ahead, is_large and self.is_bam)
             )
         except _reader.Damaged:
             raise self._not_alignments() from None
@@ -143,7 +147,7 @@ class AlignmentFile:
 
     def batches(self, request: Request) -> Iterator[Batch]:
         """One pass. Raises NotSorted, with nothing counted, if the records are out of order."""
-        is_large = self.local.stat().st_size > _LARGE
+        is_large = self.is_large
         with self._open(request.threads if is_large else 1, is_large=is_large) as reader:
             reader.min_mapping_quality, reader.keep_duplicates = request.min_mapping_quality, request.keep_duplicates
             reader.with_md, reader.with_barcodes = request.with_md, request.with_barcodes
@@ -198,4 +202,4 @@ class AlignmentFile:
         except SamtoolsError:
             cure = "check the room in TMPDIR, or sort it with `samtools sort` to see the fault"
             raise InputError("it is out of order and cannot be sorted", cure, source=self.source) from None
-        self.local, self.is_cram, self._is_bam, self._is_sorted_copy = copy, False, True, True
+        self.local, self.is_cram, self.is_bam, self._is_sorted_copy = copy, False, True, True

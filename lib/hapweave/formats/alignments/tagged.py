@@ -45,12 +45,18 @@ def output_format(target: str, *, has_reference: bool) -> str:
 
 
 class TaggedWriter:
-    """Name the outputs, and then `write`."""
+    """Name the outputs, and then `write`.
 
-    def __init__(self, file: AlignmentFile, outputs: Outputs, command: str, threads: int, account: Account) -> None:
+    only_bam: no output will be CRAM or FASTQ, which an older htslib than pysam's may write in another way.
+    """
+
+    def __init__(
+        self, file: AlignmentFile, outputs: Outputs, command: str, threads: int, account: Account, *, only_bam: bool
+    ) -> None:
         self._file, self._outputs, self._account = file, outputs, account
         one_line = re.sub(r"[\x00-\x1f]", " ", command).encode("ascii", "backslashreplace")
-        self._copier = Copier(file.local, file.cram_reference, threads, VERSION.encode(), one_line)
+        is_large_bam = only_bam and file.is_bam and file.is_large
+        self._copier = Copier(file.local, file.cram_reference, threads, VERSION.encode(), one_line, is_large_bam)
         self._stack = contextlib.ExitStack()
         self._stack.callback(self._copier.close)
         self._index: Path | None = None

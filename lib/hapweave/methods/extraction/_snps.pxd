@@ -23,7 +23,9 @@ cdef enum Surroundings:  # how a read matches around a site, listed SNPs aside
     CLUSTERED
 
 
-cdef inline Surroundings surroundings(const Segment* read, const Stretch* reference, int64_t position) noexcept nogil:
+cdef inline Surroundings surroundings(
+    const Segment* read, const Stretch* reference, int64_t position
+) noexcept nogil:
     cdef const Block* block = &read.blocks[read.block]
     cdef int64_t start = max(position - CLUSTER_REACH, block.start, read.aligned_start, reference.start)
     cdef int64_t end = min(position + CLUSTER_REACH, block.end, read.aligned_end, reference.end)
