@@ -18,7 +18,7 @@ from hapweave.formats.temp_store import TempStore, Ticket
 from hapweave.formats.vcf.contigs import Wanted, read_group
 from hapweave.formats.vcf.packing import Group, grouped_contigs
 from hapweave.formats.vcf.source import VcfFile
-from hapweave.methods.extraction.alleles import AlleleCaller, Fetch, alleles_in_reference, site_spans
+from hapweave.methods.extraction.alleles import AlleleCaller, Fetch, alleles_in_reference, site_spans, spelled_out
 from hapweave.methods.extraction.molecules import WINDOW_SITES
 from hapweave.methods.extraction.options import ExtractionOptions
 from hapweave.model import Sites
@@ -99,12 +99,9 @@ class SiteStore:
         return fetch
 
     def _spelled_out(self, sites: Sites) -> Sites:
-        """GBS pipelines write `-` at an indel without saying which bases it gains or loses."""
-        if not any("-" in alleles for alleles in set(sites.alleles)):
-            return sites
-        kept = np.flatnonzero(["-" not in alleles for alleles in sites.alleles])
+        kept = np.flatnonzero(spelled_out(sites))
         self._account.count("VCF records skipped", "an allele is -, which reads cannot show", len(sites) - len(kept))
-        return sites.take(kept)
+        return sites.take(kept) if len(kept) < len(sites) else sites
 
     def _checked(self, sites: Sites) -> Sites:
         """Those that have the reference's bases as an allele."""

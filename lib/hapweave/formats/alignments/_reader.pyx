@@ -190,6 +190,9 @@ cdef class Reader:
         if not self.file or self.index:
             return False
         self.index = self.hts.sam_index_load2(self.file, os.fsencode(path), os.fsencode(index_path))
+        if self.index and not regions:
+            self.ended = True
+            return True
         cdef char** texts = <char**>malloc((len(regions) + 1) * sizeof(char*))
         if self.index and texts:
             for number, region in enumerate(regions):

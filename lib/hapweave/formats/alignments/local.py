@@ -34,13 +34,19 @@ def local_name(path: str, scratch: Path) -> Path:
     return local
 
 
+def indexes_beside(path: str, suffix: str) -> list[str]:
+    if path == "-" or not os.path.isfile(path):
+        return []
+    names = (path + suffix, os.path.splitext(path)[0] + suffix)[: 1 if suffix in (".fai", ".gzi") else 2]
+    return [name for name in names if os.path.isfile(name)]
+
+
 def link_index(path: str, local: Path, suffix: str) -> Path | None:
     """Link the index of this kind beside `local`, if the file has one that is no older than itself."""
-    if path == "-" or not os.path.isfile(path):
-        return None
-    for index in (path + suffix, os.path.splitext(path)[0] + suffix)[: 1 if suffix in (".fai", ".gzi") else 2]:
-        if os.path.isfile(index) and int(os.path.getmtime(index)) >= int(os.path.getmtime(path)):
-            (link := local.with_name(local.name + suffix)).symlink_to(os.path.realpath(index))
+    for index in indexes_beside(path, suffix):
+        if int(os.path.getmtime(index)) >= int(os.path.getmtime(path)):
+            (link := local.with_name(local.name + suffix)).unlink(missing_ok=True)
+            link.symlink_to(os.path.realpath(index))
             return link
     return None
 

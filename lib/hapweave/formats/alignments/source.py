@@ -19,7 +19,7 @@ from hapweave.errors import InputError
 from hapweave.formats.alignments import _reader
 from hapweave.formats.alignments._reader import NotSorted
 from hapweave.formats.alignments.library import Library
-from hapweave.formats.alignments.local import first_bytes, link_index, local_name
+from hapweave.formats.alignments.local import first_bytes, indexes_beside, link_index, local_name
 from hapweave.formats.alignments.reference import Reference
 from hapweave.formats.streams import decode, shown
 from hapweave.model.alignments import Alignments
@@ -179,16 +179,21 @@ class AlignmentFile:
 
     def _restrict(self, reader: _reader.Reader, spans: Mapping[str, NDArray[np.int64]]) -> None:
         """Use the index, if there is one and it saves a good share of the work."""
-        if not spans or re.search(r"[{}]|[^!-~]", "".join(spans)):
+        if re.search(r"[{}]|[^!-~]", "".join(spans)):
             return
-        if np.diff(np.concatenate(list(spans.values()))).sum() > _WORTH_AN_INDEX * sum(self.contigs.values()):
+        covered = np.diff(np.concatenate(list(spans.values()))).sum() if spans else 0
+        if covered > _WORTH_AN_INDEX * sum(self.contigs.values()):
             return
         regions = [
             f"{{{name}}}:{max(start, 0) + 1}-{end}".encode() for name in spans for start, end in spans[name].tolist()
         ]
-        for suffix in (".crai",) if self.is_cram else (".csi", ".bai"):
+        suffixes = (".crai",) if self.is_cram else (".csi", ".bai")
+        for suffix in suffixes:
             if (index := link_index(self.path, self.local, suffix)) and reader.restrict(self.local, index, regions):
                 return
+        if unused := [index for suffix in suffixes for index in indexes_beside(self.path, suffix)]:
+            cure = "make it again with `samtools index` to save time"
+            self._account.note(f"{unused[0]} is damaged or older than {self.source}, so that is read whole; {cure}")
 
     def sort(self, threads: int) -> None:
         """From now on, read a copy that is sorted by position."""

@@ -41,8 +41,10 @@ cdef struct Stretch:  # of the reference
 cdef class Variants:
     cdef Table table
     cdef readonly bint packed
-    cdef bytearray site_room, change_room, base_room
+    cdef object site_room
+    cdef bytearray change_room, base_room
 
+    cdef Py_ssize_t add_form(self, Site* site, alleles) except -1
     cdef Py_ssize_t add_snp(self, Py_ssize_t first, int n_alleles) except -1
 
 

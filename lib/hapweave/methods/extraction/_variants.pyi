@@ -1,6 +1,13 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
 from hapweave.model import Sites
 
 CODES: bytes
+
+def distinct_forms(alleles: Sequence[tuple[str, ...]]) -> tuple[list[tuple[str, ...]], NDArray[np.int32]]: ...
 
 class Variants:
     packed: bool

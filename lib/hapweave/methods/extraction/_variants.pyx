@@ -6,12 +6,17 @@ Each allele is cut down to what it changes: `CAT` against the REF `CGGT` skips o
 import numpy as np
 
 cimport cython
+from libc.string cimport memset
+
+from hapweave.errors import InputError
+from hapweave.limits import MAX_ALLELES
 
 cdef enum:
     NEAR = 30  # bases from an indel, beside its own length, within which it can shift a read's bases at a SNP
     LEAST_REACH = 12  # an aligner may hide a short indel as mismatches this far from the end of a read
     MOST_REACH = 100  # realignment takes in no longer alleles
     MOST_REACHED = 200  # sites on each side of an indel
+    RECENT = 1021  # tuples of alleles that are known by their address; a prime
 
 _CODES = bytearray([15]) * 256
 for _code, _letter in enumerate(bytearray(b"ACMGRSVTWYHKDB"), 1):
@@ -20,7 +25,28 @@ CODES = bytes(_CODES)
 """For `bytes.translate`, from letters to four bits."""
 
 
-cdef void mark_neighbours(Site* sites, Py_ssize_t size, Py_ssize_t index, int64_t change) noexcept:
+def distinct_forms(alleles):
+    """The distinct tuples among the sites' alleles, and each site's index among them.
+
+    Sites that are alike mostly share one tuple, which is then known by its address and needs no hash.
+    """
+    cdef list own = list(alleles)
+    indexes_array = np.empty(len(own), np.int32)
+    cdef int32_t[::1] indexes = indexes_array
+    cdef void* addresses[RECENT]
+    cdef int32_t[RECENT] numbers
+    cdef dict known = {}
+    cdef Py_ssize_t site, slot
+    memset(addresses, 0, sizeof(addresses))
+    for site, form in enumerate(own):
+        slot = <size_t><void*>form % RECENT
+        if addresses[slot] != <void*>form:
+            addresses[slot], numbers[slot] = <void*>form, known.setdefault(form, len(known))
+        indexes[site] = numbers[slot]
+    return list(known), indexes_array
+
+
+cdef void mark_neighbours(Site* sites, Py_ssize_t size, Py_ssize_t index, int64_t change) noexcept nogil:
     """change: the most bases that an allele of this site gains or loses."""
     cdef int64_t near = NEAR + min(change, <int64_t>MOST_REACH)
     cdef uint8_t reach = min(LEAST_REACH + 2 * (change - 1), <int64_t>MOST_REACH)
@@ -39,31 +65,36 @@ cdef void mark_neighbours(Site* sites, Py_ssize_t size, Py_ssize_t index, int64_
 cdef class Variants:
     def __init__(self, sites):
         cdef const int64_t[::1] positions = sites.positions
-        cdef const uint8_t[::1] n_alleles = sites.n_alleles
-        self.packed = bool(sites.packed)
+        cdef const int32_t[::1] indexes
+        forms, indexes = distinct_forms(sites.alleles)
         cdef Py_ssize_t size = len(positions), index
-        self.site_room, self.change_room, self.base_room = bytearray(size * sizeof(Site)), bytearray(), bytearray()
-        cdef Site* table = <Site*><char*>self.site_room
+        self.change_room, self.base_room, self.packed = bytearray(), bytearray(), bool(sites.packed)
+        cdef uint8_t[::1] site_room = np.empty((size + 1) * sizeof(Site), np.uint8)
+        cdef uint8_t[::1] form_room = np.zeros((len(forms) + 1) * sizeof(Site), np.uint8)
+        cdef int64_t[::1] changes = np.empty(len(forms), np.int64)
+        cdef Site* table = <Site*>&site_room[0]
+        cdef Site* at_zero = <Site*>&form_room[0]
+        for index, alleles in enumerate(forms):
+            changes[index] = self.add_form(&at_zero[index], alleles)
         cdef Site* site
-        cdef dict known = {}
         cdef int64_t furthest = -1
-        cdef int64_t[::1] changes = np.empty(size, np.int64)
-        for index, alleles in enumerate(sites.alleles):
-            site = &table[index]
-            form = known.get(alleles)
-            if form is None:
-                form = known[alleles] = self.add_changes(alleles)
-            site.changes, site.by_base, site.snp_bases, site.star, site.end, changes[index] = <tuple>form
-            site.start, site.n_alleles = positions[index] - 1, n_alleles[index]
-            site.end += site.start
-            site.furthest = furthest = max(furthest, site.end)
-        for index in range(size):
-            if not table[index].snp_bases:
-                mark_neighbours(table, size, index, changes[index])
+        with nogil:
+            for index in range(size):
+                site = &table[index]
+                site[0] = at_zero[indexes[index]]
+                site.start, site.end = positions[index] - 1, site.end + positions[index] - 1
+                furthest = max(furthest, site.end)
+                site.furthest = furthest
+            for index in range(size):
+                if not table[index].snp_bases:
+                    mark_neighbours(table, size, index, changes[indexes[index]])
+        self.site_room = site_room
         self.table = Table(table, <Change*><char*>self.change_room, <uint8_t*><char*>self.base_room, size)
 
-    def add_changes(self, alleles):
-        """Returns a Site's `changes`, `by_base`, `snp_bases` and `star`, the length of REF and the largest change."""
+    cdef Py_ssize_t add_form(self, Site* site, alleles) except -1:
+        """Fill in a site with these alleles that starts at 0. Returns the most bases that one gains or loses."""
+        if not 1 <= len(alleles) <= MAX_ALLELES:
+            raise InputError(f"a site must have 1 to {MAX_ALLELES} alleles")
         cdef Py_ssize_t first = len(self.change_room) // sizeof(Change), left, right, shorter, largest = 0
         cdef bytes ref = alleles[0].encode().translate(CODES), own
         cdef Change change
@@ -86,8 +117,10 @@ cdef class Variants:
             change = Change(left, len(ref) - left - right, len(own) - left - right, len(self.base_room))
             self.base_room += own[left : len(own) - right]
             self.change_room += (<char*>&change)[: sizeof(Change)]
-        by_base = self.add_snp(first, len(alleles)) if is_snp else 0
-        return first, by_base, snp_bases if is_snp else 0, star, len(ref), largest
+        site.changes, site.n_alleles, site.star, site.end = first, len(alleles), star, len(ref)
+        if is_snp:
+            site.snp_bases, site.by_base = snp_bases, self.add_snp(first, len(alleles))
+        return largest
 
     cdef Py_ssize_t add_snp(self, Py_ssize_t first, int n_alleles) except -1:
         """List the allele that each base shows, and return where. The base 0 is `=`."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hapweave.account import Account
 from hapweave.methods.extraction._calls import Caller
-from hapweave.methods.extraction._variants import Variants
+from hapweave.methods.extraction._variants import Variants, distinct_forms
 from hapweave.methods.extraction.options import ExtractionOptions
 from hapweave.model import Fragments, Sites
 from hapweave.model.alignments import Alignments, ReadAlleles
@@ -100,6 +100,12 @@ class AlleleCaller:
         return ReadAlleles(Fragments(*arrays), reads, names)
 
 
+def spelled_out(sites: Sites) -> NDArray[np.bool_]:
+    """Which have no allele `-`. GBS pipelines write that at an indel without saying which bases it gains or loses."""
+    forms, indexes = distinct_forms(sites.alleles)
+    return np.array(["-" not in form for form in forms], np.bool_).take(indexes)
+
+
 def alleles_in_reference(sites: Sites, fetch: Fetch) -> NDArray[np.int8]:
     """For each site, the allele that the reference has, or -1. Some GBS pipelines make the commoner allele REF."""
     found = np.zeros(len(sites), np.int8)
@@ -142,7 +148,7 @@ def disagreeing_sites(sites: Sites, fetch: Fetch) -> list[int]:
 
 def site_spans(sites: Sites) -> dict[str, NDArray[np.int64]]:
     """For each contig with sites, (spans, 2) 0-based starts and ends that hold them, with room for clipped reads."""
-    longest = max(len(alleles[0]) for alleles in set(sites.alleles))
+    longest = max(len(alleles[0]) for alleles in distinct_forms(sites.alleles)[0])
     gaps = np.flatnonzero(np.diff(sites.positions) > _SPARSE + longest)
     firsts, lasts = np.append(0, gaps + 1), np.append(gaps, len(sites) - 1)
     spans = np.column_stack([sites.own_positions[firsts] - _CONTEXT, sites.own_positions[lasts] + longest + _CONTEXT])
