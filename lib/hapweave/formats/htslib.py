@@ -12,11 +12,11 @@ import functools
 import os
 import sys
 from collections.abc import Iterator
+from importlib import import_module
 from importlib.machinery import PathFinder
 from pathlib import Path
 
 import pysam
-import pysam.libchtslib
 
 _SYSTEM_NAME = "libhts.3.dylib" if sys.platform == "darwin" else "libhts.so.3"  # 3 is the binary interface
 _LIBDEFLATE = 1 << 20  # HTS_FEATURE_LIBDEFLATE
@@ -24,7 +24,7 @@ _MODE = b"w3"  # level 3 takes a third of the usual level's time, for a fifth mo
 _LARGE = 1 << 20  # bytes of text, from which threads and another library repay their start
 _BLOCKS_A_JOB = 256  # which htslib no longer heeds
 
-PYSAM = ctypes.CDLL(pysam.libchtslib.__file__, use_errno=True)
+PYSAM = ctypes.CDLL(import_module("pysam.libchtslib").__file__, use_errno=True)
 
 
 def _others() -> Iterator[str]:

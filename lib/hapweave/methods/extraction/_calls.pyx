@@ -11,16 +11,19 @@ site together:
 This replaces a loop over pysam's `get_aligned_pairs`.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 cimport cython
-from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.math cimport ldexp, log10
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport calloc, free, malloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
+from posix.stdlib cimport posix_memalign
 
 from hapweave.methods.extraction._errors cimport converted_base, estimate_errors, look_converted
+from hapweave.methods.extraction._pair_hmm cimport VECTOR_BYTES, Pass
 from hapweave.methods.extraction._read cimport *
 from hapweave.methods.extraction._realign cimport MOST_QUERIES, Query, realign
 from hapweave.methods.extraction._record cimport *
@@ -77,6 +80,10 @@ cdef inline uint8_t phred(double error) noexcept nogil:
     return BY_ERROR[(bits >> 19) & 4095]
 
 
+cdef inline uint8_t rated(double error, bint in_cluster, const Segment* read) noexcept nogil:
+    return phred((max(error, ERROR_IN_CLUSTER) if in_cluster else error) + read.errors.misplaced)
+
+
 cdef inline bint mimics_conversion(const Site* site, const Stretch* reference, uint8_t converted) noexcept nogil:
     """A SNP of C and T, on the strand where C is read as T. A methylated C would tell, but only ever for one allele."""
     cdef uint8_t bases = site.snp_bases | base_at(reference, site.start) if site.snp_bases else 0
@@ -94,6 +101,7 @@ cdef class Caller:
     cdef uint8_t converted  # the bases that bisulfite may have changed in this read
     cdef int min_quality, pack_shift
     cdef Segment read
+    cdef Pass* run
     cdef Py_ssize_t used, room, next_site
     cdef Py_ssize_t first_site, stop_site  # of the batch
     cdef Block* blocks  # these four hold what waits for `realign`
@@ -111,9 +119,12 @@ cdef class Caller:
     def __init__(self, Variants variants not None, int min_quality):
         self.variants, self.table, self.min_quality = variants, &variants.table, max(min_quality, 1)
         self.pack_shift = PACK_SHIFT if variants.packed else 63
+        if not self.run and posix_memalign(<void**>&self.run, VECTOR_BYTES, sizeof(Pass)):
+            raise MemoryError
 
     def __dealloc__(self):
         free(self.reference.bases)
+        free(self.run)
         self.free_queue()
 
     cdef void free_queue(self) noexcept nogil:
@@ -142,9 +153,9 @@ cdef class Caller:
         cdef Letters* letters = <Letters*><char*>letters_room
         cdef Py_ssize_t first = 0, stop = 0, contig, n_contigs = len(contigs)
         cdef bytes text
-        for contig, (row, start, text) in enumerate(contigs):
-            letters[contig], stop = Letters(text, start, len(text), row), row if stop <= row else PY_SSIZE_T_MAX
-        if stop != n_records:
+        for contig, (stop, start, text) in enumerate(contigs):
+            letters[contig] = Letters(text, start, len(text), stop)
+        if stop != n_records or any([one[0] > other[0] for one, other in pairwise(((0,), *contigs))]):
             raise ValueError("the references must cover the records in order")
         cdef bint fine
         with nogil:
@@ -195,7 +206,7 @@ cdef class Caller:
         self.waiting = <Waiting*>malloc((self.most_waiting + 1) * sizeof(Waiting))
         self.latest = <int32_t*>calloc(max(self.stop_site - self.first_site, 1), sizeof(int32_t))
         self.first_waiting, self.stop_waiting = self.stop_site, 0
-        return not (not self.blocks or not self.gaps or not self.segments or not self.waiting or not self.latest)
+        return self.blocks and self.gaps and self.segments and self.waiting and self.latest
 
     cdef bint call_contig(
         self, const Alignment* records, const uint8_t* data, Py_ssize_t first, const Letters* letters, int64_t* stops
@@ -335,7 +346,10 @@ cdef class Caller:
         cdef Py_ssize_t index = self.next_site - 1, entry = self.used
         cdef const Site* site
         cdef Surroundings around
-        cdef Call call
+        cdef int allele
+        cdef uint8_t stated, quality
+        cdef uint8_t[256] usual  # the quality of a plain SNP's allele by that of its base, or 0 until it is known
+        memset(usual, 0, sizeof(usual))
         while index + 1 < self.stop_site and table.sites[index + 1].start < end and entry < self.room:
             index += 1
             site = &table.sites[index]
@@ -348,20 +362,25 @@ cdef class Caller:
                 read.block += 1
             read.gap = first_gap_reaching(&read, site.start)
             around = surroundings(&read, &reference, site.start) if compared else UNCHECKED
-            call = take_base(&table, site, &reference, &read, around) if site.snp_bases else Call(-1, 1)
+            allele = take_base(&table, site, &reference, &read, around) if site.snp_bases else -1
             self.sites[entry] = index
-            if call.allele >= 0:
-                n_taken += self.enter(entry, call, around == CLUSTERED, read.errors.misplaced)
+            if allele >= 0:
+                stated = read.qualities[site.start + read.blocks[read.block].shift]
+                if site.n_alleles == 2 and around != CLUSTERED:
+                    quality = usual[stated] or rated(error_of_base(&read.errors, stated, 2), False, &read)
+                    usual[stated] = quality
+                else:
+                    quality = rated(error_of_base(&read.errors, stated, site.n_alleles), around == CLUSTERED, &read)
+                n_taken += self.enter(entry, allele, quality)
             elif not self.wait(entry, read.block, read.gap, around == CLUSTERED):
                 break
             entry += 1
         self.next_site, self.used, self.n_taken = index + 1, entry, self.n_taken + n_taken
 
-    cdef inline bint enter(self, Py_ssize_t entry, Call call, bint in_cluster, double misplaced) noexcept nogil:
+    cdef inline bint enter(self, Py_ssize_t entry, int allele, uint8_t quality) noexcept nogil:
         """False if the call is too unsure."""
-        cdef uint8_t quality = phred((max(call.error, ERROR_IN_CLUSTER) if in_cluster else call.error) + misplaced)
         cdef bint is_clear = quality >= self.min_quality
-        self.alleles[entry], self.qualities[entry] = call.allele if is_clear else UNCLEAR, quality if is_clear else 0
+        self.alleles[entry], self.qualities[entry] = allele if is_clear else UNCLEAR, quality if is_clear else 0
         return is_clear
 
     cdef inline bint wait(self, Py_ssize_t entry, Py_ssize_t block, Py_ssize_t gap, bint in_cluster) noexcept nogil:
@@ -388,7 +407,7 @@ cdef class Caller:
                 while latest[0] and n_queries < MOST_QUERIES:
                     waiting = &self.waiting[latest[0] - 1]
                     queries[n_queries], latest[0], n_queries = &waiting.query, waiting.before, n_queries + 1
-                realign(self.table, index, &self.reference, queries, n_queries)
+                realign(self.run, self.table, index, &self.reference, queries, n_queries)
                 for number in range(n_queries):
                     self.enter_answer(<Waiting*>queries[number], &self.table.sites[index])
         self.read.blocks, self.read.gaps, self.n_segments, self.n_waiting = self.blocks, self.gaps, 0, 0
@@ -396,8 +415,9 @@ cdef class Caller:
 
     cdef inline void enter_answer(self, const Waiting* waiting, const Site* site) noexcept nogil:
         cdef const Segment* read = waiting.query.read
-        if waiting.query.call.allele >= 0:
-            self.n_realigned += self.enter(waiting.entry, waiting.query.call, waiting.in_cluster, read.errors.misplaced)
+        cdef Call call = waiting.query.call
+        if call.allele >= 0:
+            self.n_realigned += self.enter(waiting.entry, call.allele, rated(call.error, waiting.in_cluster, read))
         else:
             self.alleles[waiting.entry] = DELETED if deleted_at(read, site.start, site.end) else UNCLEAR
             self.qualities[waiting.entry] = 0

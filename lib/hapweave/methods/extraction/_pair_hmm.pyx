@@ -32,19 +32,6 @@ cdef double SLIPPERY_A_BASE = 0.5  # each base of a homopolymer past SHORT_RUN a
 cdef int SHORT_RUN = 4
 cdef double MOST_INSERTED = 0.2, MOST_DELETED = 0.15, MOST_IN_RUN = 0.3  # so that a match stays the likeliest step
 
-cdef struct Pass:  # of some reads through a graph
-    const Stretch* reference
-    const Graph* graph
-    Window** windows
-    int count
-    int64_t start, end  # of all the windows
-    int64_t snp_position  # the site's own, if it is a SNP, and the bases that stand there for REF
-    uint8_t snp_bases
-    Py_ssize_t n_rows  # of the longest window
-    int rated  # a bit for each base whose rates are known
-    Row rows[MOST_ROWS + 1]
-    Rates rates[ANY_BASE + 1][MOST_ROWS + 2]  # one to spare, lest all fall on the same sets of the cache
-
 
 cdef inline void step(Pass* run, Cell* column, uint8_t base) noexcept nogil:
     if not run.rated >> base & 1:
@@ -73,7 +60,6 @@ cdef inline void join(const Pass* run, Cell* column, const Cell* arriving) noexc
 
 cdef void walk(Pass* run, Cell* column, int64_t start, int64_t end, bint first, bint last) noexcept nogil:
     """Go along start:end and every bubble within. `first` and `last` allow insertions at the very ends."""
-    cdef Cell[MOST_BUBBLES][MOST_ROWS + 1] aside
     cdef const Graph* graph = run.graph
     cdef const Bubble* bubble
     cdef int64_t position
@@ -82,20 +68,20 @@ cdef void walk(Pass* run, Cell* column, int64_t start, int64_t end, bint first, 
         for index in range(graph.n_bubbles):
             bubble = &graph.bubbles[index]
             if bubble.end == position and start <= bubble.start < position:
-                join(run, column, aside[index])
+                join(run, column, run.aside[index])
         for index in range(graph.n_bubbles):
             bubble = &graph.bubbles[index]
             if bubble.start == bubble.end == position and (first or position > start) and (last or position < end):
-                copy(run, aside[index], column)
-                spell(run, aside[index], bubble)
-                join(run, column, aside[index])
+                copy(run, run.aside[index], column)
+                spell(run, run.aside[index], bubble)
+                join(run, column, run.aside[index])
         if position == end:
             break
         for index in range(graph.n_bubbles):
             bubble = &graph.bubbles[index]
             if bubble.start == position and position < bubble.end <= end:
-                copy(run, aside[index], column)
-                spell(run, aside[index], bubble)
+                copy(run, run.aside[index], column)
+                spell(run, run.aside[index], bubble)
         step(run, column, run.snp_bases if position == run.snp_position else variable_at(run.reference, position))
 
 
@@ -176,33 +162,34 @@ cdef void leave(Pass* run, Cell* column, int allele) noexcept nogil:
 
 
 cdef void weigh_alleles(
-    const Site* site, const Bubble* alleles, const Stretch* reference, const Graph* graph, Window** windows, int count
+    Pass* run, const Site* site, const Bubble* alleles, const Stretch* reference, const Graph* graph,
+    Window** windows, int count,
 ) noexcept nogil:
     """Fills in the likelihoods and expected errors of up to LANES windows. Their left flanks are aligned once."""
-    cdef Pass run
-    cdef Cell[MOST_ROWS + 1] shared, column
+    cdef Cell* shared = run.shared
+    cdef Cell* column = run.column
     cdef const Bubble* own
     cdef int allele
     run.reference, run.graph, run.windows, run.count = reference, graph, windows, count
     run.snp_position = site.start if site.snp_bases else graph.left - 1
     # Another record's ALT at this position counts as REF here, as it does in that record's GT.
     run.snp_bases = variable_at(reference, site.start) & ~site.snp_bases
-    fill_rows(&run)
-    enter(&run, shared)
+    fill_rows(run)
+    enter(run, shared)
     for allele in range(site.n_alleles):
         if allele and allele == site.star:
             continue
-        copy(&run, column, shared)
+        copy(run, column, shared)
         if allele:
             own = &alleles[allele]
-            walk(&run, column, graph.left, own.start, True, own.end > own.start)
-            spell(&run, column, own)
-            walk(&run, column, own.end, graph.right, own.end > own.start, True)
+            walk(run, column, graph.left, own.start, True, own.end > own.start)
+            spell(run, column, own)
+            walk(run, column, own.end, graph.right, own.end > own.start, True)
         else:
-            walk(&run, column, graph.left, graph.right, True, True)
-        leave(&run, column, allele)
+            walk(run, column, graph.left, graph.right, True, True)
+        leave(run, column, allele)
     if site.star:
-        weigh_star(&run, site, shared)
+        weigh_star(run, site, shared)
 
 
 cdef void weigh_star(Pass* run, const Site* site, Cell* column) noexcept nogil:

@@ -1,5 +1,6 @@
 from libc.stdint cimport int32_t
 
+from hapweave.methods.extraction._pair_hmm cimport Pass
 from hapweave.methods.extraction._read cimport Call, Segment
 from hapweave.methods.extraction._variants cimport Stretch, Table
 
@@ -12,5 +13,5 @@ cdef struct Query:  # one read at one site
     Call call  # the answer
 
 cdef void realign(
-    const Table* table, Py_ssize_t index, const Stretch* reference, Query** queries, int n_queries
+    Pass* run, const Table* table, Py_ssize_t index, const Stretch* reference, Query** queries, int n_queries
 ) noexcept nogil

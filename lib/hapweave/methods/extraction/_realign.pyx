@@ -387,7 +387,7 @@ cdef Call conclude(const Task* task, const Locus* locus) noexcept nogil:
     return call
 
 
-cdef int answer_some(Task** tasks, int n_tasks, const Locus* locus) noexcept nogil:
+cdef int answer_some(Pass* run, Task** tasks, int n_tasks, const Locus* locus) noexcept nogil:
     """Answer the first task, and those that can go with it. The others move up; returns how many they are."""
     cdef Task* chosen[LANES]
     cdef Window* windows[LANES]
@@ -402,16 +402,16 @@ cdef int answer_some(Task** tasks, int n_tasks, const Locus* locus) noexcept nog
         else:
             tasks[n_left] = tasks[number]
             n_left += 1
-    weigh_alleles(locus.site, &locus.alleles[0], locus.reference, graph, windows, n_chosen)
+    weigh_alleles(run, locus.site, &locus.alleles[0], locus.reference, graph, windows, n_chosen)
     for number in range(n_chosen):
         chosen[number].query.call = conclude(chosen[number], locus)
     return n_left
 
 
 cdef void realign(
-    const Table* table, Py_ssize_t index, const Stretch* reference, Query** queries, int n_queries
+    Pass* run, const Table* table, Py_ssize_t index, const Stretch* reference, Query** queries, int n_queries
 ) noexcept nogil:
-    """Answer queries about one site, each of another read."""
+    """Answer queries about one site, each of another read. run: room for the pair HMM."""
     cdef Locus locus
     cdef Frame shared
     cdef Frame[MOST_QUERIES] frames
@@ -435,7 +435,7 @@ cdef void realign(
             tasks[rank], rank = tasks[rank - 1], rank - 1
         tasks[rank] = task
     while n_tasks > 0:
-        n_tasks = answer_some(tasks, n_tasks, &locus)
+        n_tasks = answer_some(run, tasks, n_tasks, &locus)
 
 
 cdef inline Call choose(const double* likelihoods, int n_alleles, double unlisted) noexcept nogil:

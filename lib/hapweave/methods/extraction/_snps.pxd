@@ -33,7 +33,8 @@ cdef inline Surroundings surroundings(
     if end <= start:
         return UNCHECKED
     cdef int64_t offset = start - reference.start, size = (end - start) >> 1
-    cdef const uint8_t* pairs = reference.pairs + (offset >> 1) + (offset & 1) * ((reference.end - reference.start) >> 1)
+    cdef int64_t half = (reference.end - reference.start) >> 1
+    cdef const uint8_t* pairs = reference.pairs + (offset >> 1) + (offset & 1) * half
     cdef int n_mismatches = count_unlike(read.bases + ((start + block.shift) >> 1), pairs, size)
     if not n_mismatches:
         return CLEAN if start + CLEAR_OF_MISMATCHES <= position < start + 2 * size - CLEAR_OF_MISMATCHES else UNCHECKED
@@ -69,21 +70,25 @@ cdef inline bint beside_mismatch(const Segment* read, const Stretch* reference, 
     return False
 
 
-cdef inline Call take_base(
+cdef inline int take_base(
     const Table* table, const Site* site, const Stretch* reference, const Segment* read, Surroundings around
 ) noexcept nogil:
-    """The call at a SNP where the read matches cleanly, else allele -1."""
+    """The allele at a SNP where the read matches cleanly, else -1."""
     cdef const Block* block = &read.blocks[read.block]
     cdef int64_t clear = CLEAR_OF_INDELS if site.indel_reach else CLEAR_OF_GAPS, position = site.start
     if not block.start <= position < block.end or near_break(read, position):
-        return Call(-1, 1)
+        return -1
     if not read.aligned_start + site.indel_reach <= position < read.aligned_end - site.indel_reach:
-        return Call(-1, 1)
+        return -1
     if position - clear < block.start != read.aligned_start or position + clear >= block.end != read.aligned_end:
-        return Call(-1, 1)
+        return -1
     if around != CLEAN and beside_mismatch(read, reference, position):
-        return Call(-1, 1)
-    cdef const Errors* errors = &read.errors
-    cdef double wrong = substitution(errors, error_at(errors, read.qualities[position + block.shift]))
-    cdef double others = (site.n_alleles - 1) * (wrong * (1.0 / 3) + errors.insertion * errors.deletion)
-    return Call(snp_allele(table, site, read_base(read, position + block.shift)), others / (others + 1 - wrong))
+        return -1
+    return snp_allele(table, site, read_base(read, position + block.shift))
+
+
+cdef inline double error_of_base(const Errors* errors, uint8_t quality, int n_alleles) noexcept nogil:
+    """The chance that an allele from `take_base` is wrong."""
+    cdef double wrong = substitution(errors, error_at(errors, quality))
+    cdef double others = (n_alleles - 1) * (wrong * (1.0 / 3) + errors.insertion * errors.deletion)
+    return others / (others + 1 - wrong)

@@ -6,9 +6,10 @@
 #include "hapweave/kernels/simd.h"
 
 #define LANES 4 /* reads that are realigned side by side */
-#define WHOLE_VECTORS __attribute__((aligned(8 * LANES)))
+#define VECTOR_BYTES (8 * LANES)
+#define WHOLE_VECTORS __attribute__((aligned(VECTOR_BYTES)))
 
-typedef double doubles __attribute__((vector_size(8 * LANES), may_alias));
+typedef double doubles __attribute__((vector_size(VECTOR_BYTES), may_alias));
 typedef uint8_t octets __attribute__((vector_size(16), aligned(1), may_alias));
 typedef uint64_t words __attribute__((vector_size(16)));
 
