@@ -5,7 +5,6 @@ WhatsHap's VCFs are kept in the data sets' folders and used again for accuracy. 
 
 from __future__ import annotations
 
-import gzip
 import shutil
 import tempfile
 from dataclasses import dataclass
@@ -13,7 +12,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-import pysam
 
 import harness
 import peers
@@ -22,6 +20,7 @@ from hapweave.formats.selection import SelectionOptions
 from hapweave.methods.metrics import score_phasing
 from hapweave.workflows.scoring import ScoreInputs, ScoringJob
 from harness import Usage, kilobases, print_table, run
+from tiling import tile
 
 PLOIDY = {"diploid": 2, "triploid": 3, "tetraploid": 4, "hexaploid": 6}
 SETS = ["tetraploid-hifi", "tetraploid-ont", "hexaploid-hifi", "triploid-ont", "tetraploid-illumina", "diploid-ont"]
@@ -58,34 +57,6 @@ def described(figures: dict[str, float], last: str = "phased") -> str:
 
 def records(vcf: Path) -> list[str]:
     return [line for line in vcf.read_text().splitlines() if not line.startswith("##")]
-
-
-def tile(source: Path, target: Path, copies: int) -> None:
-    """A data set whose one contig is the source's, several times over."""
-    draft = target.with_name(f"{target.name}.draft")
-    draft.mkdir(exist_ok=True)
-    title, lines = (source / "ref.fa").read_text().split("\n", 1)
-    length = len(bases := lines.replace("\n", ""))
-    (draft / "ref.fa").write_text(f"{title}\n{bases * copies}\n")
-    pysam.faidx(str(draft / "ref.fa"))
-    for name in ("exact.vcf", "truth.vcf"):
-        lines = gzip.decompress((source / f"{name}.gz").read_bytes()).decode().splitlines(keepends=True)
-        rows = [line.split("\t", 2) for line in lines if line[0] != "#"]
-        with (draft / name).open("w") as out:
-            out.writelines(line.replace(f"={length}>", f"={length * copies}>") for line in lines if line[0] == "#")
-            out.writelines(f"{c}\t{int(p) + i * length}\t{rest}" for i in range(copies) for c, p, rest in rows)
-        pysam.tabix_index(str(draft / name), preset="vcf", force=True)
-    with pysam.AlignmentFile(source / "reads.bam") as bam:
-        header = bam.header.to_dict()
-        header["SQ"][0]["LN"] *= copies
-        with pysam.AlignmentFile(draft / "reads.bam", "wb", header=header, format_options=[b"level=1"]) as out:
-            for copy in range(copies):
-                for read in bam.fetch():
-                    read.reference_start += copy * length
-                    read.query_name += f"/{copy}"
-                    out.write(read)
-    pysam.index(str(draft / "reads.bam"))
-    draft.rename(target)
 
 
 @dataclass(frozen=True)

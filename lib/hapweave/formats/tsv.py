@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -23,6 +24,11 @@ def cell(value: object, quote_at: str = '"') -> str:
         return f"{value:.6g}"
     if not isinstance(value, str):
         return str(value)
+    return _guarded(value, quote_at)
+
+
+@lru_cache(4096)  # a long table repeats its names
+def _guarded(value: str, quote_at: str) -> str:
     text = _CONTROL.sub(lambda match: repr(match[0])[1:-1], value)
     if _looks_like_formula(text):
         text = "'" + text

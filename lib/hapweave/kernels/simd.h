@@ -16,6 +16,9 @@
 typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
 typedef int ints __attribute__((vector_size(32), aligned(4), may_alias));
 #define AT(row, i) (*(floats *)((row) + (i)))
+#define INTS(row, i) (*(ints *)((row) + (i)))
+#define WHERE(mask, value) ((floats)((mask) & (ints)(value)))
+#define EITHER(mask, one, other) ((floats)(((mask) & (ints)(one)) | (~(mask) & (ints)(other))))
 #define TINY 1e-30f
 
 /* A long product kept as mantissas and exponents, so that it takes one logarithm. */
@@ -28,8 +31,11 @@ typedef int ints __attribute__((vector_size(32), aligned(4), may_alias));
 #define FOLD(v, op) (((v[0] op v[4]) op (v[2] op v[6])) op ((v[1] op v[5]) op (v[3] op v[7])))
 #define LOG_OF_PRODUCT (logf(FOLD(mantissa, *)) + 0.6931471805599453 * FOLD(exponent, +))
 
-/* The sum over columns of log(sum over rows of prior * a * b). */
-KERNEL double log_dot(float *const *a, float *const *b, const float *prior, int rows, int n) {
+/* A diploid's or tetraploid's rows, with the outlier's, are unrolled: their pointers then stay in registers. */
+#define BY_ROWS(function, ...) \
+    (rows == 5 ? function(5, __VA_ARGS__) : rows == 3 ? function(3, __VA_ARGS__) : function(rows, __VA_ARGS__))
+
+INLINE double log_dot_of(int rows, float *const *a, float *const *b, const float *prior, int n) {
     PRODUCT;
     for (int i = 0; i < n; i += 8) {
         floats sum = {0};
@@ -39,6 +45,11 @@ KERNEL double log_dot(float *const *a, float *const *b, const float *prior, int 
     return LOG_OF_PRODUCT;
 }
 
+/* The sum over columns of log(sum over rows of prior * a * b). */
+KERNEL double log_dot(float *const *a, float *const *b, const float *prior, int rows, int n) {
+    return BY_ROWS(log_dot_of, a, b, prior, n);
+}
+
 /* The sum over columns of log((a + b) / (c + d)). */
 KERNEL double log_ratio(const float *a, const float *b, const float *c, const float *d, int n) {
     PRODUCT;
@@ -46,19 +57,24 @@ KERNEL double log_ratio(const float *a, const float *b, const float *c, const fl
     return LOG_OF_PRODUCT;
 }
 
-/* Bayes' rule on each column, with a share `uniform` of the result made uniform. Returns the log likelihood. */
-KERNEL double update(float *out, const float *in, ptrdiff_t stride, float *const *likelihood, const float *prior,
-                     int rows, float uniform, int n) {
+INLINE double update_of(int rows, float *out, const float *in, ptrdiff_t stride, float *const *likelihood,
+                        const float *prior, float uniform, int n) {
     PRODUCT;
     for (int i = 0; i < n; i += 8) {
         floats sum = {0};
-        for (int r = 0; r < rows; r++) sum += prior[r] * AT(in + r * stride, i) * AT(likelihood[r], i);
+        for (int r = 0; r < rows; r++) sum += prior[r] * (AT(in + r * stride, i) * AT(likelihood[r], i));
         TIMES(sum);
         floats scale = (1 - uniform) / (sum + TINY);
         for (int r = 0; r < rows; r++)
             AT(out + r * stride, i) = AT(in + r * stride, i) * AT(likelihood[r], i) * scale + uniform;
     }
     return LOG_OF_PRODUCT;
+}
+
+/* Bayes' rule on each column, with a share `uniform` of the result made uniform. Returns the log likelihood. */
+KERNEL double update(float *out, const float *in, ptrdiff_t stride, float *const *likelihood, const float *prior,
+                     int rows, float uniform, int n) {
+    return BY_ROWS(update_of, out, in, stride, likelihood, prior, uniform, n);
 }
 
 /* out = the sum over rows of weight * row. */

@@ -104,24 +104,23 @@ def _used(arrays, Py_ssize_t count, Py_ssize_t size):
     return tuple(kept if 2 * size > len(arrays[1]) else [array.copy() for array in kept])
 
 
-def count_depths(fragments, Py_ssize_t n_sites):
-    cdef const int64_t[::1] offsets = fragments.offsets
+def count_depths(fragments):
+    """Up to the highest site. Each run of sites is two steps, which are then added up."""
+    cdef const int64_t[::1] offsets = fragments.offsets, gaps = fragments.gaps
     cdef const int32_t[::1] sites = fragments.sites
-    if fragments.end > n_sites:
-        raise ValueError("fragments must lie within the sites")
-    found = np.zeros(n_sites + 1, np.int64)
+    found = np.zeros(fragments.end + 1, np.int64)
     cdef int64_t[::1] steps = found
-    cdef Py_ssize_t fragment, entry, site
+    cdef Py_ssize_t index
     with nogil:
-        for fragment in range(offsets.shape[0] - 1):
-            entry = offsets[fragment]
-            while entry < offsets[fragment + 1]:
-                steps[sites[entry]] += 1
-                entry = end_of_run(&sites[0], entry, offsets[fragment + 1])
-                steps[sites[entry - 1] + 1] -= 1
-        for site in range(1, n_sites):
-            steps[site] += steps[site - 1]
-    return found[:n_sites]
+        for index in range(offsets.shape[0] - 1):
+            steps[sites[offsets[index]]] += 1
+            steps[sites[offsets[index + 1] - 1] + 1] -= 1
+        for index in range(gaps.shape[0]):
+            steps[sites[gaps[index]] + 1] -= 1
+            steps[sites[gaps[index] + 1]] += 1
+        for index in range(1, steps.shape[0]):
+            steps[index] += steps[index - 1]
+    return found[: fragments.end]
 
 
 def find_gaps(fragments):

@@ -99,8 +99,17 @@ class Fragments:
 
     def depths(self, n_sites: int) -> NDArray[np.int64]:
         """(sites,) the fragments that show an allele at each."""
-        return count_depths(self, n_sites)
+        if n_sites < self.end:
+            raise ValueError("fragments must lie within the sites")
+        depths = np.zeros(n_sites, np.int64)
+        depths[: self.end] = self._depths
+        return depths
 
+    @cached_property
+    def _depths(self) -> NDArray[np.int64]:
+        return count_depths(self)
+
+    @cached_property
     def gaps(self) -> NDArray[np.int64]:
         """The entries after which their fragment skips a site."""
         return find_gaps(self)

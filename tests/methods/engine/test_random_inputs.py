@@ -37,7 +37,7 @@ def random_family(rng):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("HAPWEAVE_FUZZ_ROUNDS", "16"))))
 def test_any_family_gives_a_sound_phasing(seed, monkeypatch):
     monkeypatch.setattr(windows, "WINDOW_SITES", 50)
-    monkeypatch.setattr(joint, "_LEAST_WINDOW", 50)
+    monkeypatch.setattr(joint, "LEAST_WINDOW", 50)
     rng = np.random.default_rng(seed)
     genotypes, fragments, pedigree = random_family(rng)
     common = {"regenotype": rng.random() < 0.5, "as_published": rng.random() < 0.2, "beam": 8}

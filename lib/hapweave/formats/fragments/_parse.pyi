@@ -1,11 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hapweave.model import Fragments
-
 DISTANT: int
-DROPPED: int
-UNKNOWN: int
 
 class LineError(Exception): ...
 
@@ -22,12 +18,3 @@ class Parser:
     def read_parts(self, lines: bytes) -> None: ...
 
 def read_sites(lines: bytes) -> tuple[NDArray[np.int64], list[tuple[str, ...]]]: ...
-def cut_window(
-    packed: bytes,
-    ends: NDArray[np.int64],
-    firsts: NDArray[np.int64],
-    site_map: NDArray[np.int32],
-    allele_map: NDArray[np.uint8],
-    start: int,
-    stop: int,
-) -> Fragments: ...

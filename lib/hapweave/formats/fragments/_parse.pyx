@@ -1,29 +1,28 @@
-"""Turns lines of a fragment file into packed pieces, and pieces back into a window's arrays.
+"""Turns lines of a fragment file into packed pieces.
 
-A piece holds neighbouring fragments of one sample, each as `count, sites..., alleles..., qualities...`,
-padded to four bytes, with the kind in the count's high bits. So the line `F 1 7 0-1 I5` becomes `2, 6 8, 0 1, 40 20`.
-Long-range fragments get pieces of their own. Every value is checked on the way in, so that `cut_window` can trust
-its pieces. This replaces `line.split()` and a loop over the letters.
+A piece holds neighbouring fragments of one sample, each as `count, runs, (first site, length)..., alleles...,
+qualities...`, padded to four bytes, with the kind in the count's high bits. So the line `F 1 7 01-1 II5` becomes
+`3, 2, (6 2) (9 1), 0 1 1, 40 40 20`. Long-range fragments get pieces of their own. Every value is checked on the way
+in, so that _pieces.pyx can trust them. This replaces `line.split()` and a loop over the letters.
 """
 
 import numpy as np
 
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memchr, memcpy
 
+from hapweave.formats.fragments._packing cimport KIND_SHIFT, MOST_ALLELES_SHOWN, NO_ALLELE, packed_size
+from hapweave.model._entries cimport end_of_run
+
 from hapweave.limits import MAX_ALLELES
-from hapweave.model import Fragments
 from hapweave.model.kinds import FragmentKind
 
 ctypedef const unsigned char* text
 
 cdef enum:
     PIECE_BYTES = 1 << 17
-    NO_ALLELE = 255
-    KIND_SHIFT = 28
-    COUNT_MASK = (1 << KIND_SHIFT) - 1
     # A fragment that skips this many sites at once, and this many times as many as it shows, looks like a distant
     # pair. Mates of an ordinary library skip about as many as they show, and so do most long reads over a deletion.
     DISTANT_SITES = 64
@@ -32,14 +31,13 @@ cdef enum:
     PHRED_OFFSET = 33
     LAST_PRINTABLE = 126
     MOST_DIGITS = 18  # that always fit 64 bits
+    BLOCK = 16  # letters that are tried at once
     ENTRY_BYTES = 6  # a site, an allele and a quality
 
 cdef int ORDINARY = FragmentKind.READ, CONTACT = FragmentKind.CONTACT, BARCODED = FragmentKind.BARCODED
 cdef dict KINDS = {kind.name.lower().encode(): kind.value for kind in FragmentKind}
 
 DISTANT = 1 << DISTANT_KIND  # in place of a piece's kinds: ordinary fragments that look like distant pairs
-DROPPED = 254  # in an allele map: the VCF no longer has this allele
-UNKNOWN = NO_ALLELE  # in an allele map: no file that belongs to this VCF can name this allele
 
 
 class LineError(Exception):
@@ -51,6 +49,13 @@ cdef struct Field:
     Py_ssize_t size
 
 
+cdef inline bint has_blank(text at) noexcept:
+    """Whether one of eight bytes is a space or below: subtracting 33 from each then borrows."""
+    cdef uint64_t word, ones = 0x0101010101010101
+    memcpy(&word, at, 8)
+    return (word - 33 * ones) & ~word & 128 * ones != 0
+
+
 cdef inline Field next_field(text* at, text end) noexcept:
     """The next run of characters between tabs or spaces. It is empty at the end of the line."""
     cdef Field field
@@ -58,6 +63,8 @@ cdef inline Field next_field(text* at, text end) noexcept:
     while stop < end and stop[0] <= 32:
         stop += 1
     field.at = stop
+    while end - stop >= 8 and not has_blank(stop):
+        stop += 8
     while stop < end and stop[0] > 32:
         stop += 1
     field.size, at[0] = stop - field.at, stop
@@ -83,8 +90,13 @@ cdef inline int allele_of(unsigned char letter) noexcept:
     return (letter | 32) - c'a' + 10 if c'a' <= (letter | 32) <= c'v' else NO_ALLELE
 
 
-cdef inline Py_ssize_t packed_size(Py_ssize_t count) noexcept nogil:
-    return 4 + (ENTRY_BYTES * count + 3) // 4 * 4
+cdef inline bint are_digits_below(text letters, const uint8_t* limits) noexcept:
+    cdef uint8_t faults = 0, digit
+    cdef int index
+    for index in range(BLOCK):
+        digit = letters[index] - c'0'
+        faults |= (digit > 9) | (digit >= limits[index])
+    return not faults
 
 
 cdef int count_alleles(Field field) noexcept:
@@ -120,17 +132,24 @@ cdef class Piece:
     def __init__(self, list done):
         self.done, self.room = done, bytearray()
 
-    cdef int add(self, int64_t sample, int kind, const int32_t* sites, Py_ssize_t count) except -1:
-        """The packed fragment begins just before its `sites`."""
-        cdef Py_ssize_t size = packed_size(count)
+    cdef int add(self, int64_t sample, int kind, int listed_kind, const int32_t* sites, Py_ssize_t count) except -1:
+        """The alleles and the qualities follow the `sites`."""
+        cdef Py_ssize_t entry = 0, n_runs = 0
         if sample != self.sample or self.used > PIECE_BYTES:
             self.flush()
-        if self.used + size > len(self.room):
-            self.room.extend(bytes(PIECE_BYTES + size))
-        memcpy(<char*>self.room + self.used, sites - 1, size)
+        if self.used + packed_size(count, count) > len(self.room):
+            self.room.extend(bytes(PIECE_BYTES + packed_size(count, count)))
+        cdef int32_t* out = <int32_t*>(<char*>self.room + self.used)
+        while entry < count:
+            n_runs += 1
+            out[2 * n_runs], out[2 * n_runs + 1] = sites[entry], end_of_run(sites, entry, count) - entry
+            entry += out[2 * n_runs + 1]
+        out[0], out[1] = count | kind << KIND_SHIFT, n_runs
+        memcpy(out + 2 * n_runs + 2, sites + count, 2 * count)
         self.lowest = min(self.lowest, sites[0]) if self.used else sites[0]
         self.highest = max(self.highest, sites[count - 1]) if self.used else sites[count - 1]
-        self.sample, self.kinds, self.used = sample, self.kinds | 1 << kind, self.used + size
+        self.sample, self.kinds = sample, self.kinds | 1 << listed_kind
+        self.used += packed_size(count, n_runs)
         return 0
 
     cdef flush(self):
@@ -234,9 +253,15 @@ cdef class Parser:
         cdef int32_t* sites = self.open_fragment(qualities)
         cdef uint8_t* alleles = <uint8_t*>(sites + qualities.size)
         cdef const uint8_t* n_alleles = self.n_alleles
-        cdef Py_ssize_t count = 0, n_sites = min(len(self.n_alleles), INT32_MAX)
+        cdef Py_ssize_t count = 0, run, n_sites = min(len(self.n_alleles), INT32_MAX)
         at, end = letters.at, letters.at + letters.size
         while at < end:
+            run = min(end - at, n_sites - site, qualities.size - count)
+            if run >= BLOCK and are_digits_below(at, n_alleles + site):
+                for run in range(BLOCK):
+                    sites[count + run], alleles[count + run] = site + run, at[run] - c'0'
+                at, site, count = at + BLOCK, site + BLOCK, count + BLOCK
+                continue
             if site >= n_sites:
                 raise LineError(f"site {site + 1} is not declared")
             if at[0] == c'[':
@@ -296,11 +321,11 @@ cdef class Parser:
 
     cdef int32_t* open_fragment(self, Field qualities) except NULL:
         """Make room for a fragment and enter its qualities. Returns the place for its sites."""
-        if qualities.size > COUNT_MASK:
+        if qualities.size > MOST_ALLELES_SHOWN:
             raise LineError("the fragment is too long")
-        if packed_size(qualities.size) > len(self.fragment):
-            self.fragment = bytearray(2 * packed_size(qualities.size))
-        cdef int32_t* sites = <int32_t*><char*>self.fragment + 1
+        if ENTRY_BYTES * qualities.size > len(self.fragment):
+            self.fragment = bytearray(2 * ENTRY_BYTES * qualities.size)
+        cdef int32_t* sites = <int32_t*><char*>self.fragment
         cdef uint8_t* phreds = <uint8_t*>sites + 5 * qualities.size
         cdef uint8_t highest = 0
         cdef Py_ssize_t index
@@ -315,13 +340,13 @@ cdef class Parser:
     ) except -1:
         if count != n_qualities:
             raise LineError(f"the fragment has {count} alleles but {n_qualities} qualities")
-        (sites - 1)[0] = count | kind << KIND_SHIFT
         cdef Piece piece = self.long_range if kind == CONTACT or kind == BARCODED else self.local
         self.n_fragments += 1
         self.n_linking += kind == ORDINARY and count > 1
         if kind == ORDINARY and is_distant_pair(sites, count):
-            piece, kind, self.n_distant = self.distant, DISTANT_KIND, self.n_distant + 1
-        return piece.add(sample, kind, sites, count)
+            self.n_distant += 1
+            return self.distant.add(sample, kind, DISTANT_KIND, sites, count)
+        return piece.add(sample, kind, kind, sites, count)
 
     cdef flush(self):
         self.local.flush()
@@ -357,75 +382,3 @@ def read_sites(bytes lines):
         found.append(known[key])
         at = end + 1
     return positions_array, found
-
-
-def cut_window(
-    bytes packed,
-    const int64_t[::1] ends,
-    const int64_t[::1] firsts,
-    const int32_t[::1] site_map,
-    const uint8_t[:, ::1] allele_map,
-    int64_t start,
-    int64_t stop,
-):
-    """The entries of the pieces whose mapped site lies in start:stop, as `Fragments`.
-
-    Piece i ends at ends[i]. With first = firsts[i], its site s is site_map[s - first], and its allele a there is
-    allele_map[s - first, a]. An allele map without rows changes nothing. Raises LookupError with the mapped site
-    where an allele is UNKNOWN.
-    """
-    cdef Py_ssize_t size = len(packed), n_fragments = 0, used = 0, index, place, count, row, piece = 0
-    cdef Py_ssize_t most_fragments = size // packed_size(1), most_entries = size // ENTRY_BYTES
-    offsets_array, sites_array = np.empty(most_fragments + 1, np.int64), np.empty(most_entries, np.int32)
-    alleles_array, qualities_array = np.empty(most_entries, np.uint8), np.empty(most_entries, np.uint8)
-    kinds_array = np.empty(most_fragments, np.uint8)
-    cdef int64_t[::1] offsets = offsets_array
-    cdef int32_t[::1] sites = sites_array
-    cdef uint8_t[::1] alleles = alleles_array, qualities = qualities_array, kinds = kinds_array
-    cdef text base = packed
-    cdef text at = base
-    cdef text end = at + size
-    cdef int64_t first
-    cdef int32_t site, unknown = -1, value
-    cdef uint8_t kind, allele, dropped = DROPPED
-    cdef bint recoded = allele_map.shape[0] > 0
-    if recoded and allele_map.shape[0] != site_map.shape[0]:
-        raise ValueError("the two maps must be as long as each other")
-    if len(ends) != len(firsts) or (ends[len(ends) - 1] if len(ends) else 0) != size:
-        raise ValueError("each piece needs an end and a first site")
-    start, offsets[0] = max(start, 0), 0
-    with nogil:
-        while at < end:
-            while at - base >= ends[piece]:
-                piece += 1
-            first = firsts[piece]
-            memcpy(&value, at, 4)
-            count, kind = value & COUNT_MASK, value >> KIND_SHIFT
-            for index in range(count):
-                memcpy(&value, at + 4 + 4 * index, 4)
-                row = value - first
-                site = site_map[row] if 0 <= row < site_map.shape[0] else -1
-                if not start <= site < stop:
-                    continue
-                allele = at[4 + 4 * count + index]
-                if recoded:
-                    allele = allele_map[row, allele] if allele < allele_map.shape[1] else NO_ALLELE
-                    if allele >= dropped:
-                        unknown = site if allele == NO_ALLELE else unknown
-                        continue
-                place = used
-                while place > offsets[n_fragments] and sites[place - 1] > site:  # records at one position, swapped
-                    sites[place], alleles[place] = sites[place - 1], alleles[place - 1]
-                    qualities[place] = qualities[place - 1]
-                    place -= 1
-                sites[place], alleles[place], qualities[place] = site, allele, at[4 + 5 * count + index]
-                used += 1
-            if used > offsets[n_fragments]:
-                kinds[n_fragments] = kind
-                n_fragments += 1
-                offsets[n_fragments] = used
-            at += packed_size(count)
-    if unknown >= 0:
-        raise LookupError(unknown)
-    entries = sites_array[:used], alleles_array[:used], qualities_array[:used]
-    return Fragments(offsets_array[: n_fragments + 1].copy(), *entries, kinds=kinds_array[:n_fragments])

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hapweave.formats.fragments._parse import DROPPED, UNKNOWN
+from hapweave.formats.fragments._pieces import DROPPED, UNKNOWN
 from hapweave.formats.vcf.contigs import VcfContig
 from hapweave.model import Sites
 
@@ -26,6 +27,11 @@ class Numbering:
     first: int
     sites: NDArray[np.int32]
     alleles: NDArray[np.uint8]
+
+    @cached_property
+    def is_same(self) -> bool:
+        """Whether every site and allele keeps its number, as where one VCF served both steps."""
+        return not len(self.alleles) and np.array_equal(self.sites, np.arange(len(self.sites)))
 
 
 def by_name(theirs: Sites, ours: Sites) -> Numbering:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from hapweave.errors import InputError
 from hapweave.formats.fragments import _parse
-from hapweave.formats.streams import as_utf8, decode, read_blocks, shown, whole_lines
+from hapweave.formats.streams import as_utf8, count_lines, decode, read_blocks, shown, whole_lines
 from hapweave.formats.temp_store import TempStore, Ticket
 
 MAGIC = b"#hapweave-fragments"
@@ -78,7 +78,7 @@ class FragmentFile:
                     problem = "the file is cut short within this line"
                 line = lines_before + lines.count(b"\n", 0, self._parser.offset) + 1
                 raise InputError(problem, cure, source=self.source, record=f"line {line}") from None
-            lines_before += lines.count(b"\n")
+            lines_before += count_lines(lines)
         if self._declared is not None:
             problem = "the file is cut short: its closing E line is missing"
             raise InputError(problem, _AGAIN, source=self.source, record=f"after line {lines_before}")

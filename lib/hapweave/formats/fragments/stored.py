@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hapweave.errors import InputError
-from hapweave.formats.fragments import _parse
+from hapweave.formats.fragments._pieces import cut_window
 from hapweave.formats.fragments.numbering import Numbering
 from hapweave.formats.fragments.reading import HIGHEST, KINDS, LOWEST, TICKET
 from hapweave.formats.temp_store import TempStore, Ticket
@@ -84,16 +84,13 @@ class StoredFragments:
         return Fragments.concatenate([alone, together.in_fixed_order()])
 
     def _cut(self, part: Pieces, start: int, stop: int, kinds: int) -> Fragments | None:
-        positions, table, numbering = self.sites.positions, part.table, part.numbering
+        positions, table = self.sites.positions, part.table
         touching = (table[:, LOWEST] <= positions[stop - 1]) & (table[:, HIGHEST] >= positions[start])
         if not len(rows := np.flatnonzero(touching & (table[:, KINDS] & kinds != 0))):
             return None
         pieces = [self.temp_store.get(Ticket(*row)) for row in table[rows, TICKET].tolist()]
-        ends = np.cumsum([len(piece) for piece in pieces])
         try:
-            return _parse.cut_window(
-                b"".join(pieces), ends, part.firsts[rows], numbering.sites, numbering.alleles, start, stop
-            )
+            return cut_window(pieces, part.firsts[rows], part.numbering, start, stop)
         except LookupError as error:
             problem = "a fragment has an allele that the VCF lacks here"
             raise InputError(problem, OTHER_VCF, source=part.source, record=self.sites.place(error.args[0])) from None

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hapweave.account import Account
 from hapweave.errors import InputError
 from hapweave.formats.selection import Selection, SelectionOptions, select
-from hapweave.formats.streams import decode, read_blocks, shown
+from hapweave.formats.streams import count_lines, decode, read_blocks, shown
 from hapweave.formats.temp_store import TempStore, Ticket
 from hapweave.formats.vcf import _scan
 from hapweave.formats.vcf._cells import Cells
@@ -200,7 +200,7 @@ class VcfFile:
                         sorter.add(text)
                     if text and not piece.endswith(b"\n"):
                         self._check_last_line(previous, text)
-                previous, lines_before = text or previous, lines_before + piece.count(b"\n")
+                previous, lines_before = text or previous, lines_before + count_lines(piece)
             if sorter is not None:
                 scanner = _scan.Scanner(n_samples)
                 for text in sorter.pieces():

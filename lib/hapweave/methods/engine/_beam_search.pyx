@@ -17,6 +17,8 @@ from hapweave.methods.engine._evidence cimport Evidence
 from hapweave.methods.engine._individual cimport NEIGHBOURS, Individual
 from hapweave.kernels.simd cimport allele, scramble
 
+from hapweave.kernels.aligned import empty_floats
+
 cdef double TIE = 2e-5  # random scores up to this size choose between equals, above the noise of rounding
 
 
@@ -62,7 +64,7 @@ cdef class Beam:
         if self.width < 1 or self.breadth < 1:
             raise ValueError("the beam must hold a phasing")
         self.candidates, self.history = Choices(evidence.width), Choices(evidence.width)
-        self.states = np.empty((2, self.width, evidence.size), np.float32)
+        self.states = empty_floats(2, self.width, evidence.size)
         self.twins = np.zeros((2, self.width, evidence.width), np.int8)
         self.keys, self.signature = np.zeros(self.width, np.uint64), np.zeros(2 * evidence.width, np.float32)
 

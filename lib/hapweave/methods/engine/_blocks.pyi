@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 from hapweave.model import Fragments
 
 def components(fragments: Fragments, n_sites: int) -> NDArray[np.int32]: ...
+def reorder(table: NDArray[np.int8], rows: NDArray[np.int64], order: NDArray[np.int64]) -> None: ...
 def cut(
     haplotypes: NDArray[np.int8],
     switches: NDArray[np.int8],

@@ -4,6 +4,7 @@ import numpy as np
 
 from libc.math cimport log10f, powf
 from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memcpy
 
 from hapweave.kernels.limits cimport MAX_PLOIDY
 from hapweave.kernels.simd cimport allele
@@ -71,6 +72,19 @@ cdef inline int32_t root_of(int32_t* leader, int32_t site) noexcept nogil:
         leader[site] = leader[leader[site]]
         site = leader[site]
     return site
+
+
+def reorder(signed char[:, ::1] table, const int64_t[::1] rows, const int64_t[::1] order):
+    """`table[rows] = table[rows][:, order]`, without the copies."""
+    cdef signed char[::1] old = np.empty(table.shape[1], np.int8)
+    cdef Py_ssize_t row, column
+    if sorted(order) != [*range(table.shape[1])] or len(rows) and not 0 <= np.min(rows) <= np.max(rows) < len(table):
+        raise ValueError("the rows must be the table's, and the order one of its columns")
+    with nogil:
+        for row in range(rows.shape[0]):
+            memcpy(&old[0], &table[rows[row], 0], table.shape[1])
+            for column in range(table.shape[1]):
+                table[rows[row], column] = old[order[column]]
 
 
 def cut(const allele[:, ::1] haplotypes, const signed char[:, :, ::1] switches, const signed char[:, :, ::1] flips,

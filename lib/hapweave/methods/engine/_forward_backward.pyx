@@ -15,6 +15,7 @@ import numpy as np
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.object cimport PyObject
 from libc.math cimport expf
+from libc.stdint cimport uint8_t
 from libc.string cimport memcmp, memcpy
 
 cimport cython
@@ -25,6 +26,8 @@ from hapweave.methods.engine._evidence cimport Evidence
 from hapweave.methods.engine._individual cimport NEIGHBOURS, Individual
 from hapweave.kernels.simd cimport allele
 from hapweave.methods.engine._tally cimport SURE, Tally, count_in, reset, write_flips
+
+from hapweave.kernels.aligned import empty_floats
 
 cdef double WORTH_A_STEP = 0.01  # nats
 cdef double PHRED_PER_NAT = 4.342944819032518
@@ -45,6 +48,8 @@ cdef class ForwardBackward:
     cdef allele[:, ::1] haplotypes
     cdef float[:, ::1] from_right
     cdef float[::1] state
+    cdef Py_ssize_t first
+    cdef uint8_t[::1] settled  # at the first site of each stretch
     cdef int[::1] label
     cdef allele[::1] scratch
     cdef readonly object switches, flips, certainty
@@ -54,8 +59,9 @@ cdef class ForwardBackward:
     def __init__(self, Evidence evidence, haplotypes):
         evidence.check(haplotypes)
         self.evidence, self.haplotypes = evidence, haplotypes
-        self.from_right = np.empty((evidence.n_sites, evidence.size), np.float32)
-        self.state, self.scratch = np.empty(evidence.size, np.float32), np.empty(evidence.width, np.int8)
+        self.from_right = empty_floats(evidence.n_sites, evidence.size)
+        self.state, self.scratch = empty_floats(evidence.size), np.empty(evidence.width, np.int8)
+        self.settled = np.zeros(evidence.n_sites, np.uint8)
         self.label = np.empty(evidence.width, np.intc)
         shape = (evidence.n_sites, evidence.width, max([individual.ploidy for individual in evidence.individuals]))
         self.switch_view = self.switches = np.full(shape, SURE, np.int8)
@@ -63,11 +69,12 @@ cdef class ForwardBackward:
         self.certainty_view = self.certainty = np.ones((evidence.n_individuals, evidence.n_sites), np.float32)
 
     def run(self, bint improve, list decoders=[]):
-        """One pass; returns how many steps it took. Each `IbdDecoder` is filled in on the way."""
-        cdef Py_ssize_t site, steps = 0, n = self.evidence.n_sites
-        cdef int h, individual, i, n_decoders = len(decoders)
-        cdef float* state = &self.state[0]
-        cdef allele* alleles = &self.scratch[0]
+        """One pass; returns how many steps it took. Each `IbdDecoder` is filled in on the way.
+
+        Without decoders it passes over the stretches in which an earlier pass found nothing to improve.
+        """
+        cdef Py_ssize_t first = 0, stop, taken, steps = 0, n = self.evidence.n_sites
+        cdef int i, n_decoders = len(decoders)
         cdef PyObject** decoder_at = <PyObject**>PyMem_Malloc((n_decoders + 1) * sizeof(PyObject*))
         if decoder_at == NULL:
             raise MemoryError
@@ -75,33 +82,61 @@ cdef class ForwardBackward:
             for i in range(n_decoders):
                 decoder_at[i] = <PyObject*><IbdDecoder?>decoders[i]
             with nogil:
-                self.evidence.begin(&self.from_right[n - 1, 0])
-                for site in range(n - 1, 0, -1):
-                    self.evidence.emit(&self.from_right[site - 1, 0], &self.from_right[site, 0], site,
-                                         &self.haplotypes[site, 0])
-                    self.evidence.transition(&self.from_right[site - 1, 0], site, -1)
-                self.evidence.begin(state)
-                for site in range(n):
-                    memcpy(alleles, &self.haplotypes[site, 0], self.evidence.width)
-                    if site and not self.evidence.fresh[site]:
-                        for individual in range(self.evidence.n_individuals):
-                            steps += self.try_switches(site, individual, alleles, improve)
-                    else:
-                        for h in range(self.evidence.width):
-                            self.label[h] = h
-                    if site:
-                        self.evidence.transition(state, site - 1, 1)
-                    steps += self.choose_again(site, alleles, improve)
-                    self.evidence.emit(state, state, site, alleles)
-                    for i in range(n_decoders):
-                        (<IbdDecoder>decoder_at[i]).record(
-                            self.evidence.found, state, &self.from_right[site, 0], site, alleles
-                        )
-                    for h in range(self.evidence.width):
-                        self.haplotypes[site, self.label[h]] = alleles[h]
+                for stop in range(1, n + 1):
+                    if stop < n and not self.evidence.fresh[stop]:
+                        continue
+                    if n_decoders or not self.settled[first]:
+                        taken = self.walk(first, stop, improve, decoder_at, n_decoders)
+                        self.settled[first], steps = improve and not taken, steps + taken
+                    first = stop
         finally:
             PyMem_Free(decoder_at)
         return steps
+
+    def change_to(self, haplotypes):
+        """Go on from these haplotypes. The stretches in which they differ are no longer settled."""
+        self.evidence.check(haplotypes)
+        cdef const allele[:, ::1] given = haplotypes
+        cdef Py_ssize_t site, first = 0
+        with nogil:
+            for site in range(self.evidence.n_sites):
+                first = site if self.evidence.fresh[site] else first
+                if memcmp(&self.haplotypes[site, 0], &given[site, 0], self.evidence.width):
+                    memcpy(&self.haplotypes[site, 0], &given[site, 0], self.evidence.width)
+                    self.settled[first] = False
+
+    cdef Py_ssize_t walk(self, Py_ssize_t first, Py_ssize_t stop, bint improve, PyObject** decoder_at,
+                         int n_decoders) except -1 nogil:
+        """Over a stretch that nothing links to its neighbours."""
+        cdef Py_ssize_t site, steps = 0
+        cdef float* state = &self.state[0]
+        cdef allele* alleles = &self.scratch[0]
+        cdef int h, individual, i
+        self.first = first
+        self.evidence.begin(self.right_of(stop - 1))
+        for site in range(stop - 1, first, -1):
+            self.evidence.emit(self.right_of(site - 1), self.right_of(site), site, &self.haplotypes[site, 0])
+            self.evidence.transition(self.right_of(site - 1), site, -1)
+        self.evidence.begin(state)
+        for h in range(self.evidence.width):
+            self.label[h] = h
+        for site in range(first, stop):
+            memcpy(alleles, &self.haplotypes[site, 0], self.evidence.width)
+            if site > first:
+                for individual in range(self.evidence.n_individuals):
+                    steps += self.try_switches(site, individual, alleles, improve)
+                self.evidence.transition(state, site - 1, 1)
+            steps += self.choose_again(site, alleles, improve)
+            self.evidence.emit(state, state, site, alleles)
+            for i in range(n_decoders):
+                (<IbdDecoder>decoder_at[i]).record(self.evidence.found, state, self.right_of(site), site, alleles)
+            for h in range(self.evidence.width):
+                self.haplotypes[site, self.label[h]] = alleles[h]
+        return steps
+
+    cdef inline float* right_of(self, Py_ssize_t site) noexcept nogil:
+        """The state that reaches a site from the right. Each stretch uses the first rows, which stay in the cache."""
+        return &self.from_right[site - self.first, 0]
 
     cdef int try_switches(self, Py_ssize_t site, int individual, const allele* alleles, bint improve) noexcept nogil:
         """A swap is made in the left state, as all to the right is stored; `label` says where each tail now goes."""
@@ -109,7 +144,7 @@ cdef class ForwardBackward:
         cdef int stop = first + (<Individual>self.evidence.individual_at[individual]).ploidy
         cdef int a, b, best_a = 0, best_b = 0, steps = 0
         cdef float* left = &self.state[0]
-        cdef float* right = &self.from_right[site - 1, 0]
+        cdef float* right = self.right_of(site - 1)
         cdef double base = 0, gain, best
         cdef bint based
         cdef signed char rating
@@ -138,7 +173,7 @@ cdef class ForwardBackward:
         cdef bint stepped = False
         cdef double top
         self.recall_patterns(site)
-        self.evidence.condition(&self.state[0], &self.from_right[site, 0], site)
+        self.evidence.condition(&self.state[0], self.right_of(site), site)
         self.evidence.arrange(site, NULL, alleles, 0, BREADTH)
         for i in range(self.evidence.found.count):
             if self.evidence.found.items[i].score > self.evidence.found.items[best].score:

@@ -18,8 +18,10 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
 
 cimport cython
 
-from hapweave.kernels.limits cimport MAX_DEPTH
+from hapweave.kernels.limits cimport MAX_ALLELES, MAX_DEPTH
 from hapweave.kernels.simd cimport *
+
+from hapweave.kernels.aligned import empty_floats
 
 cdef extern from "hapweave/methods/engine/read_tables.h" nogil:
     enum:
@@ -50,6 +52,8 @@ cdef class ReadSet:
     def __init__(self, fragments, const uint8_t[::1] n_alleles, haplotypes, model, contigs=None):
         cdef int row
         self.n_alleles, self.n_sites, self.sources = n_alleles, len(n_alleles), len(haplotypes)
+        if np.max(n_alleles, initial=0) > MAX_ALLELES:
+            raise ValueError("a site has too many alleles")
         if not 0 < self.sources < MOST_ROWS or fragments.end > self.n_sites:
             raise ValueError("fragments must lie within the sites, and come from 1 to 24 haplotypes")
         self.chimera, self.most_evidence = max(model.chimera, 1e-15), model.most_evidence
@@ -66,7 +70,7 @@ cdef class ReadSet:
         slots = self._place(fragments.first_sites, fragments.last_sites)
         self.stride = np.max(self.extents, initial=8)
         self.size = self.rows * self.stride
-        self.product, self.ones = np.ones(self.size, np.float32), np.ones(self.stride, np.float32)
+        self.product, self.ones = empty_floats(self.size), np.ones(self.stride, np.float32)
         self.probes = _PROBES
         self._tabulate(fragments, slots, model.errors, model.outlier_reference)
 
@@ -131,7 +135,7 @@ cdef class ReadSet:
             raise ValueError("there must be an error rate for each of 256 qualities")
         starts = np.zeros(self.n_sites + 1, np.int64)
         np.cumsum((np.asarray(self.n_alleles) + np.int64(1)) * np.asarray(self.extents), out=starts[1:])
-        self.table_starts, self.tables = starts, np.empty(starts[self.n_sites] + 1, np.float32)
+        self.table_starts, self.tables = starts, empty_floats(starts[self.n_sites] + 1)
         # First each slot's allele and quality, site by site, so that the rows can be filled eight slots at a time.
         cdef const int64_t[::1] first_slot = np.cumsum(self.extents, dtype=np.int64) - self.extents
         cdef uint16_t[::1] seen = np.full(np.sum(self.extents, dtype=np.int64) + 1, NOTHING_SEEN, np.uint16)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hapweave.methods.engine._blocks import cut
+from hapweave.methods.engine._blocks import cut, reorder
 from hapweave.model import UNPHASED, Phasing
 from hapweave.model.rows import varies_in_row
 
@@ -67,9 +67,10 @@ class PhaseEstimate:
             shared = shared[np.argsort(ratings < _TRUSTED_FLIP, kind="stable")]
             order = matching_order(self.haplotypes[window.start + shared], part.haplotypes[shared], paternal)
             sites = core.start + np.flatnonzero(groups == label)
-            self.groups[sites], self.haplotypes[sites] = name, self.haplotypes.take(sites, 0).take(order, 1)
+            self.groups[sites] = name
+            reorder(self.haplotypes, sites, order)
             for table in (self.switches, self.flips):
-                table[sites] = table.take(sites, 0).take(order, 1).take(order, 2)
+                reorder(table.reshape(len(table), -1), sites, (ploidy * order[:, None] + order).ravel())
         return order
 
     def cut(self, min_quality: float, usable: NDArray[np.bool_]) -> tuple[NDArray[np.int32], NDArray[np.int8]]:
@@ -106,7 +107,9 @@ def matching_order(known: NDArray[np.int8], other: NDArray[np.int8], paternal: i
     ploidy = known.shape[1]
     ours: list[tuple[int, ...]] = [(h >= paternal,) for h in range(ploidy)]
     theirs = ours
-    for our_alleles, their_alleles in zip(known.tolist(), other.tolist(), strict=True):
+    for our_alleles, their_alleles in dict.fromkeys(
+        zip(map(tuple, known.tolist()), map(tuple, other.tolist()), strict=True)
+    ):
         if len(set(ours)) == ploidy:
             break
         new_ours = [(*key, allele) for key, allele in zip(ours, our_alleles, strict=True)]

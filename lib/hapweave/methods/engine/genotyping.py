@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hapweave.account import Account
 from hapweave.methods.engine._beam_search import search
 from hapweave.methods.engine._evidence import Evidence
+from hapweave.methods.engine._forward_backward import ForwardBackward
 from hapweave.methods.engine.allowed import AllowedGenotypes, listable, plausible
 from hapweave.methods.engine.layout import Layout
 from hapweave.methods.engine.rules import Plan
@@ -106,10 +107,11 @@ def genotype(layout: Layout, allowed: AllowedGenotypes, n_alleles: NDArray[np.ui
         model, weight = replace(model, most_depth=DEEPEST_COPY * ploidy), _PATTERN_WEIGHT
     evidence = layout.evidence(allowed, n_alleles, model, rules.most_listed, Account(), weight)
     haplotypes = search(evidence, rules)
+    hmm = ForwardBackward(evidence, haplotypes)
     result = Genotyped(np.empty_like(haplotypes), np.empty(len(haplotypes)))
     going = np.ones(len(haplotypes), np.bool_)  # each contig's result is taken in the round in which it settles
     for rounds_left in range(_MOST_COPY_ROUNDS, -1, -1):
-        (estimate,) = refine(evidence, haplotypes, plan.passes)
+        (estimate,) = refine(evidence, haplotypes, plan.passes, hmm=hmm)
         if not plan.passes:
             return Genotyped(haplotypes, estimate.certainty)
         changes = StretchChanges(layout.reads, haplotypes, layout.opens.view(np.uint8), allowed)
@@ -124,7 +126,7 @@ def genotype(layout: Layout, allowed: AllowedGenotypes, n_alleles: NDArray[np.ui
             np.copyto(result.certainty, estimate.certainty * changes.certainty(), where=settled)
         if not (going := going & ~settled).any():
             break
-        haplotypes = better
+        hmm.change_to(better)
     return result
 
 

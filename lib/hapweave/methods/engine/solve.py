@@ -17,10 +17,17 @@ _FEW_STEPS = 0.002  # per site; a family's passes are costly, and a last one tha
 
 
 def refine(
-    evidence: Evidence, haplotypes: NDArray[np.int8], passes: int, decoders: Sequence[IbdDecoder] = ()
+    evidence: Evidence,
+    haplotypes: NDArray[np.int8],
+    passes: int,
+    decoders: Sequence[IbdDecoder] = (),
+    hmm: ForwardBackward | None = None,
 ) -> list[PhaseEstimate]:
-    """Improve `haplotypes` in place by up to so many passes, and rate each individual's. All sites are one group."""
-    hmm, settled = ForwardBackward(evidence, haplotypes), False
+    """Improve `haplotypes` in place by up to so many passes, and rate each individual's. All sites are one group.
+
+    hmm: one that was made with the same evidence and haplotypes, and knows where they are settled.
+    """
+    hmm, settled = hmm or ForwardBackward(evidence, haplotypes), False
     for _ in range(passes):
         steps = hmm.run(True)
         if (settled := steps == 0) or (decoders and steps < _FEW_STEPS * len(haplotypes)):

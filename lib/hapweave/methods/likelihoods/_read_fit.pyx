@@ -5,8 +5,6 @@ import numpy as np
 from libc.math cimport logf
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from hapweave.model._entries cimport end_of_run
-
 cdef extern from *:
     """
     /* sum += weight where an allele differs from the shown one, for four haplotypes at once. */
@@ -92,9 +90,9 @@ def sum_over_reads(fragments, const float[:, ::1] values, Py_ssize_t n_sites, bi
     crossing: only of those that show one at the site before as well.
     A run of neighbouring sites costs two steps, however long it is.
     """
-    cdef const int64_t[::1] offsets = fragments.offsets
+    cdef const int64_t[::1] offsets = fragments.offsets, gaps = fragments.gaps
     cdef const int32_t[::1] sites = fragments.sites
-    cdef Py_ssize_t read, entry, column, start, stop, width = values.shape[1]
+    cdef Py_ssize_t read, entry, column, start, stop, gap = 0, width = values.shape[1]
     _check(fragments, n_sites, values.shape[0])
     cdef int64_t[:, ::1] steps = np.zeros((n_sites + 1, width), np.int64)
     cdef int64_t[::1] units = np.zeros(width, np.int64)
@@ -106,7 +104,9 @@ def sum_over_reads(fragments, const float[:, ::1] values, Py_ssize_t n_sites, bi
                 units[column] = <int64_t>(values[read, column] * PER_UNIT)
             entry = offsets[read]
             while entry < offsets[read + 1]:
-                start, entry = sites[entry] + crossing, end_of_run(&sites[0], entry, offsets[read + 1])
+                start, entry = sites[entry] + crossing, offsets[read + 1]
+                if gap < gaps.shape[0] and gaps[gap] < entry:
+                    entry, gap = gaps[gap] + 1, gap + 1
                 stop = sites[entry - 1] + 1
                 for column in range(width if stop > start else 0):
                     steps[start, column] += units[column]

@@ -4,8 +4,6 @@
 
 #define COLUMNS 104
 #define ALLELES 4
-#define INTS(row, i) (*(ints *)((row) + (i)))
-#define WHERE(mask, value) ((floats)((mask) & (ints)(value)))
 
 /* shown: the allele, or -2. vote, match, mismatch: 0 where there is none. */
 typedef struct {
@@ -44,7 +42,7 @@ KERNEL void add_votes(Cluster *cluster, const Row *row, float sign) {
             floats sum = AT(cluster->tally[a], i) += WHERE(INTS(row->shown, i) == a, votes);
             ints leads = sum > top;
             best = (leads & a) | (~leads & best);
-            top = (floats)((leads & (ints)sum) | (~leads & (ints)top));
+            top = EITHER(leads, sum, top);
         }
         INTS(cluster->leading, i) = best;
     }
@@ -54,7 +52,7 @@ KERNEL float fit(const Cluster *cluster, const Row *row) {
     floats sum = {0};
     for (int i = row->from; i < row->to; i += 8) {
         ints leading = INTS(cluster->leading, i), same = leading == INTS(row->shown, i);
-        sum += (floats)((same & (ints)AT(row->match, i)) | (~same & (leading >= 0) & (ints)AT(row->mismatch, i)));
+        sum += EITHER(same, AT(row->match, i), WHERE(leading >= 0, AT(row->mismatch, i)));
     }
     return FOLD(sum, +);
 }

@@ -95,7 +95,7 @@ def _bins(
 def _skipping(fragments: Fragments, model: DepthModel) -> NDArray[np.int64]:
     """(sites,) the long reads that skip each site and a bin's worth with it. Mates skip sites anyway."""
     long_reads, sites = model.long_reads, fragments.sites
-    gaps = fragments.gaps() if long_reads.any() else np.zeros(0, np.int64)
+    gaps = fragments.gaps if long_reads.any() else np.zeros(0, np.int64)
     gaps = gaps[sites[gaps + 1] - sites[gaps] > _BIN_SITES]
     starts, stops = (np.bincount(ends, minlength=len(long_reads)) for ends in (sites[gaps] + 1, sites[gaps + 1]))
     skipping: NDArray[np.int64] = (starts - stops).cumsum() * long_reads

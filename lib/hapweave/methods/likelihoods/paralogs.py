@@ -120,7 +120,7 @@ def without_paralogs(
 
 def _aligned_parts(fragments: Fragments, positions: NDArray[np.int64]) -> Fragments:
     """Split at long gaps: one part of a split read may lie on a paralog, and another on its own locus."""
-    sites, gaps = fragments.sites, fragments.gaps()
+    sites, gaps = fragments.sites, fragments.gaps
     gaps = gaps[positions[sites[gaps + 1]] - positions[sites[gaps]] > LONGEST_INSERT]
     if not len(gaps):
         return fragments
