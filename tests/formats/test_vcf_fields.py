@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from hapweave.account import Account
-from hapweave.formats.selection import Selection
+from hapweave.formats.selection import Selection, SelectionOptions
 from hapweave.formats.vcf import parts
 from hapweave.formats.vcf.contigs import Wanted, read_contigs
 from hapweave.formats.vcf.merging import merged
@@ -18,7 +18,7 @@ from hapweave.formats.vcf.source import VcfFile
 from hapweave.model import Phasing, Sites
 from hapweave.model.genotypes import ABSENT_COPY, DOUBTED_DOSAGE, EXTRA_COPY
 from hapweave.model.stretches import flagged_stretches
-from support import cells, records
+from support import cells, records, write_vcf
 
 EVERYTHING = Wanted(phase=True, depths=True, likelihoods=True)
 
@@ -198,3 +198,20 @@ def test_merged_files_get_one_list_of_alleles(tmp_path):
         "AT A . . . GT . 1/1",
     ]
     assert "share only 1 of 3 records" in account.warnings[0]
+
+
+def test_a_phase_set_that_is_no_number_belongs_to_its_own_contig_in_a_pack(tmp_path):
+    path = write_vcf(tmp_path / "in.vcf", {"plant": []}, keys="GT:PS")
+    with path.open("a") as out:
+        out.writelines(f"{name}\t{at}\t.\tA\tC\t.\t.\t.\tGT:PS\t0|1:x\n" for name, at in ["a3", "a4", "b7", "b8"])
+    with VcfFile(str(path), Account()) as vcf:
+        (pack,) = read_contigs(vcf, vcf.select(SelectionOptions()), Wanted(phase=True), lambda _: True)
+    assert pack.own_phase_sets.tolist() == [[3, 3, 7, 7]]
+
+
+def test_a_long_contig_can_be_read_at_some_evenly_spread_sites(tmp_path):
+    path = write_vcf(tmp_path / "in.vcf", {"plant": ["0/0", "0/1", "1/1", "0/1", "0/1"] * 2})
+    with VcfFile(str(path), Account()) as vcf:
+        (contig,) = read_contigs(vcf, vcf.select(SelectionOptions()), Wanted(most_sites=4))
+    assert contig.records.tolist() == [0, 3, 6, 9]
+    assert contig.genotypes.calls[0].sum(axis=1).tolist() == [0, 1, 1, 1]

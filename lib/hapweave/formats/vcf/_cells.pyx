@@ -93,6 +93,11 @@ cdef inline int32_t position_of(Cells cells, Py_ssize_t row) noexcept:
     return whole_number(position, column_end(position)) & HIGHEST_PS
 
 
+cdef inline bytes contig_of(Cells cells, Py_ssize_t row):
+    cdef text line = <text>cells.chunk + cells.starts[row]
+    return line[: column_end(line) - line]
+
+
 def commonest_lengths(const int64_t[:, ::1] tally):
     """For each sample, the commonest length of its calls with a known allele, the longer of two that tie; else 0."""
     result = np.zeros(tally.shape[0], np.uint8)
@@ -106,13 +111,15 @@ def commonest_lengths(const int64_t[:, ::1] tally):
 
 
 cdef class PhaseSetLists:
-    """The PSL values of one contig. The calls of a sample that list the same names, in any order, form a block."""
+    """PSL values. The calls of a sample on one contig that list the same names, in any order, form a block."""
 
     cdef dict lists, labels, blocks
     cdef set taken
+    cdef bytes contig
 
-    def __init__(self):
-        self.lists, self.labels, self.blocks, self.taken = {}, {}, {}, set()
+    cdef move_to(self, bytes contig):
+        if contig != self.contig:
+            self.contig, self.lists, self.labels, self.blocks, self.taken = contig, {}, {}, {}, set()
 
     cdef tuple read(self, Py_ssize_t sample, bytes field, long long position):
         """The call's block, the order in which to take its alleles, and in that order a label for each name.
@@ -214,7 +221,7 @@ cdef class Cells:
     def phase_tags(self, dict labels):
         """PS and PQ, each (samples, lines). No PS is 0 and no PQ is -1.
 
-        A PS that is not a number becomes the position where `labels` first met it for that sample.
+        A PS that is not a number becomes the position where `labels` first met it for that sample and contig.
         """
         cdef Py_ssize_t n = len(self.starts), width = len(self.columns), row, sample, ps, pq
         sets_array, quality_array = np.zeros((width, n), np.int32), np.full((width, n), -1, np.int8)
@@ -234,8 +241,8 @@ cdef class Cells:
                 if field and not is_dot(field, field_end(field)):
                     label = whole_number(field, field_end(field))
                     if not 0 <= label <= HIGHEST_PS:
-                        label = position_of(self, row)
-                        label = labels.setdefault((self.columns[sample], field[: field_end(field) - field]), label)
+                        key = contig_of(self, row), self.columns[sample], field[: field_end(field) - field]
+                        label = labels.setdefault(key, position_of(self, row))
                     sets[sample, row] = label
                 field = nth_field(at, pq)
                 if field and not is_dot(field, field_end(field)):
@@ -280,6 +287,7 @@ cdef class Cells:
         for row in range(len(self.starts)):
             at = format_of(self, row)
             psl = key_index(at, b"PSL", 3)
+            known.move_to(contig_of(self, row))
             for sample in range(len(self.columns) if psl >= 0 else 0):
                 at = next_cell(self, at, sample)
                 field = nth_field(at, psl)

@@ -449,9 +449,9 @@ cdef class Editor:
         if kind == PQ:
             value = strtod(<const char*>field, &stop)
             return put_number(out, <long long>nearest(min(value, 1e9)) if <text>stop == end and value >= 0 else -1)
-        line = skip_columns(line, 1)
+        key, line = (line[: column_end(line) - line], column, field[: end - field]), skip_columns(line, 1)
         position = whole_number(line, column_end(line)) & HIGHEST_PS
-        return put_number(out, self.labels.setdefault((column, field[: end - field]), position))
+        return put_number(out, self.labels.setdefault(key, position))
 
 
 cdef inline Py_ssize_t source_of(text step) noexcept nogil:

@@ -141,7 +141,7 @@ class _CellReader:
         self._vcf, self._sites, self._starts = vcf, sites, starts
         self._samples, self._columns = selection.samples, selection.columns
         self._shape = (len(selection.samples), len(sites))
-        self._only_part = [*self._each_part()] if len(starts) == 1 else None  # kept, for the many small contigs
+        self._only_part = [*self._each_part()] if len(starts) == 1 and self._samples else None  # for small contigs
 
     def genotypes(self, wanted: Wanted, group: Group) -> Genotypes:
         _, ploidy, given = group
@@ -171,7 +171,7 @@ class _CellReader:
         )
 
     def _parts(self) -> Iterable[tuple[slice, _cells.Cells]]:
-        return self._only_part or self._each_part()
+        return (self._only_part or self._each_part()) if self._samples else ()
 
     def _each_part(self) -> Iterator[tuple[slice, _cells.Cells]]:
         done = 0
@@ -222,7 +222,7 @@ class _CellReader:
 
     def _phase(self, phased: NDArray[np.bool_]) -> tuple[NDArray[np.int32], NDArray[np.int8]]:
         sets, quality = np.zeros(self._shape, np.int32), np.full(self._shape, -1, np.int8)
-        labels: dict[tuple[int, bytes], int] = {}
+        labels: dict[tuple[bytes, int, bytes], int] = {}
         if b"PS" in self._vcf.format_keys or b"PQ" in self._vcf.format_keys:
             for part, cells in self._parts():
                 sets[:, part], quality[:, part] = cells.phase_tags(labels)

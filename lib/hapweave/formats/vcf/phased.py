@@ -86,7 +86,7 @@ class PhasedWriter:
         if self._selection.regions is None or b"PS" not in self._vcf.format_keys or sites.packed or not len(sites):
             return []
         kept: list[set[int]] = [set() for _ in self._selection.columns]
-        labels: dict[tuple[int, bytes], int] = {}
+        labels: dict[tuple[bytes, int, bytes], int] = {}
         for chunk in self._vcf.chunks(sites.contig):
             outside = chunk.starts[:-1][~self._selection.covers(sites.contig, chunk.positions)]
             old, _ = _cells.Cells(chunk.text, outside, self._selection.columns).phase_tags(labels)
