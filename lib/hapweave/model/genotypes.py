@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hapweave.errors import InputError
 from hapweave.limits import MAX_PLOIDY
+from hapweave.model._calls import same_alleles
 from hapweave.model.fragments import offsets_of
 from hapweave.model.sites import Sites
 
@@ -197,8 +199,11 @@ def carry_homozygous(phasing: Phasing, sites: Sites) -> None:
 def same_genotypes(a: NDArray[np.int8], b: NDArray[np.int8]) -> NDArray[np.bool_]:
     """Which (..., copies) calls hold the same alleles, in any order. One table may be padded wider than the other."""
     width = min(a.shape[-1], b.shape[-1])
-    same: NDArray[np.bool_] = (np.sort(a[..., :width]) == np.sort(b[..., :width])).all(axis=-1)
-    same &= (a[..., width:] == ABSENT).all(axis=-1) & (b[..., width:] == ABSENT).all(axis=-1)
+    shape = np.broadcast_shapes(a.shape[:-1], b.shape[:-1])
+    ours, theirs = (np.broadcast_to(one[..., :width], (*shape, width)).reshape(prod(shape), width) for one in (a, b))
+    same = same_alleles(ours, theirs).reshape(shape)
+    if a.shape[-1] != b.shape[-1]:
+        same &= (a[..., width:] == ABSENT).all(axis=-1) & (b[..., width:] == ABSENT).all(axis=-1)
     return same
 
 

@@ -20,11 +20,12 @@ cdef class IbdDecoder:
     cdef float[:, ::1] certainty_view
     cdef uint8_t[:, :, ::1] paternal_view, maternal_view
     cdef float[::1] by_genotype, chances
-    cdef int[::1] genotype_of_state, father_of_state, mother_of_state, last_state, possible
+    cdef int[::1] genotype_of_state, father_of_state, mother_of_state, last_state, possible, n_states_of, a_state_of
     cdef int n_possible
 
     cdef void record(self, Choices others, float* left, float* right, Py_ssize_t site,
                      const allele* alleles) noexcept nogil
+    cdef void count_states(self) noexcept nogil
     cdef void list_states(self, int child) noexcept nogil
     cdef int decide(self, int child) noexcept nogil
     cdef void rate(self, int child, Py_ssize_t row, int best, Choices others, const allele* alleles) noexcept nogil

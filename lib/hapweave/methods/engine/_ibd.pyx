@@ -97,12 +97,13 @@ cdef class IbdDecoder:
         self.father_of_state, self.mother_of_state = np.divmod(
             np.arange(sibship.n_states, dtype=np.intc), np.intc(sibship.mother.n_gametes)
         )
+        self.n_states_of, self.a_state_of = np.zeros((2, sibship.stride), np.intc)
         self.last_state = np.full(sibship.count, -1, np.intc)
 
     cdef void record(self, Choices others, float* left, float* right, Py_ssize_t site,
                      const allele* alleles) noexcept nogil:
         """`left` has emitted the site's `alleles`. `others` are its arrangements, with weights for scores."""
-        cdef int child, state, best, stride = self.sibship.stride, paternal = self.sibship.father.gamete_size
+        cdef int child, state, best, last, h, stride = self.sibship.stride, paternal = self.sibship.father.gamete_size
         cdef Py_ssize_t row = self.rows[site]
         cdef bint opening = site == 0 or self.sibship.steps[site - 1] < 0
         cdef allele* chosen
@@ -116,14 +117,20 @@ cdef class IbdDecoder:
                 self.sibship.father.codes[self.father_of_state[state]]
                 + self.sibship.mother.codes[self.mother_of_state[state]]
             ]
+        self.count_states()
         for child in range(self.sibship.count):
             if opening:
                 self.last_state[child] = -1
             before = NULL if opening else &self.homologue_view[child, self.rows[site - 1], 0]
             chosen, scale = &self.homologue_view[child, row, 0], self.sibship.totals[child]
             self.list_states(child)
-            best = self.decide(child)
-            self.line_up(chosen, before, best)
+            last, best = self.last_state[child], self.possible[0] if self.n_possible == 1 else self.decide(child)
+            self.last_state[child] = best
+            if best == last:
+                for h in range(self.ploidy):
+                    chosen[h] = before[h]
+            else:
+                self.line_up(chosen, before, best)
             self.rate(child, row, best, others, alleles)
             write_gamete(&self.paternal_view[child, row, 0], self.sibship.father, self.father_of_state[best], chosen,
                          before, child, stride, scale)
@@ -134,17 +141,34 @@ cdef class IbdDecoder:
                     self.sibship.conditioned[state * stride + child] * scale
                 )
 
+    cdef inline void count_states(self) noexcept nogil:
+        """How many each offspring may be in, and the highest of them. This runs over many offspring at once."""
+        cdef int state, child, is_possible, stride = self.sibship.stride
+        cdef int* counts = &self.n_states_of[0]
+        cdef int* highest = &self.a_state_of[0]
+        cdef const float* scales = &self.sibship.totals[0]
+        cdef const float* weights
+        for child in range(stride):
+            counts[child] = highest[child] = 0
+        for state in range(self.sibship.n_states):
+            weights = &self.sibship.conditioned[state * stride]
+            for child in range(stride):
+                is_possible = -<int>(weights[child] * scales[child] > FAINT)
+                counts[child] -= is_possible
+                highest[child] = (state & is_possible) | (highest[child] & ~is_possible)
+
     cdef inline void list_states(self, int child) noexcept nogil:
         """Those that are `possible` at all, which are mostly one or two, with their `chances`."""
-        cdef int state, count = 0, stride = self.sibship.stride
+        cdef int state = self.a_state_of[child], left = self.n_states_of[child], stride = self.sibship.stride
         cdef const float* weights = &self.sibship.conditioned[child]
         cdef float chance, scale = self.sibship.totals[child]
-        for state in range(self.sibship.n_states):
+        self.n_possible = left
+        while left and state >= 0:
             chance = weights[state * stride] * scale
             if chance > FAINT:
-                self.possible[count], self.chances[count] = state, chance
-                count += 1
-        self.n_possible = count
+                left -= 1
+                self.possible[left], self.chances[left] = state, chance
+            state -= 1
 
     cdef inline int decide(self, int child) noexcept nogil:
         cdef int i, state, own, best = 0, last = self.last_state[child]
@@ -167,7 +191,6 @@ cdef class IbdDecoder:
                     weight *= LOYALTY if self.mother_of_state[state] == self.mother_of_state[last] else 1
                 if weight > top:
                     best, top = state, weight
-        self.last_state[child] = best
         return best
 
     cdef inline void rate(self, int child, Py_ssize_t row, int best, Choices others,

@@ -9,7 +9,7 @@ import numpy as np
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from hapweave.kernels.simd cimport add_scaled, log_dot, padded
+from hapweave.kernels.simd cimport add_scaled, blend, log_dot, padded
 
 from hapweave.limits import MAX_GENOTYPES
 
@@ -47,6 +47,28 @@ def mixture_logs(const float[:, :, ::1] offspring, const float[:, ::1] chances):
                     used += chances[one, g] > 0
                 logs[site, one] = log_dot(rows, ones, weights, used, stride)
     return found
+
+
+def lay_out(float[:, :, ::1] flat, const float[:, :, ::1] offspring, const int64_t[::1] firsts,
+            const float[:, ::1] confusion, float least):
+    """Put (offspring, sites, genotypes) likelihoods in flat[0], each site's from its row in `firsts`, and none under
+    `least`. If there is a flat[1], it gets them after the (true genotypes, called ones) `confusion`. Padding is 1.
+    """
+    cdef int count = offspring.shape[0], width = offspring.shape[2], stride = flat.shape[2], g, child
+    cdef Py_ssize_t site
+    cdef float* rows
+    if (stride, firsts.shape[0], *np.shape(confusion)) != (padded(count), offspring.shape[1], width, width):
+        raise ValueError("the tables must be over the same offspring, sites and genotypes")
+    if len(firsts) and not 0 <= np.min(firsts) <= np.max(firsts) <= flat.shape[1] - width:
+        raise ValueError("each site needs a row for each genotype")
+    with nogil:
+        for site in range(firsts.shape[0]):
+            rows = &flat[0, firsts[site], 0]
+            for child in range(stride):
+                for g in range(width):
+                    rows[g * stride + child] = max(offspring[child, site, g], least) if child < count else 1
+            for g in range(width if flat.shape[0] > 1 else 0):
+                blend(&flat[1, firsts[site] + g, 0], rows, stride, &confusion[g, 0], width, stride)
 
 
 cdef void check(const float[:, ::1] table, const float[:, ::1] like, const int64_t[::1] starts) except *:

@@ -25,6 +25,7 @@ from hapweave.methods.family.meiosis import Meiosis, meiosis_of, steps_between
 from hapweave.methods.family.members import FamilyData, Members
 from hapweave.methods.family.offspring_calls import OffspringCalls, confusion
 from hapweave.methods.likelihoods.depth import DEEPEST_COPY
+from hapweave.methods.likelihoods.genotypes import possible_genotypes
 from hapweave.methods.likelihoods.sites import Table
 
 USUAL_ERRORS = 0.03
@@ -123,7 +124,7 @@ class FamilyReads:
             if not options.as_published:
                 model = replace(model, most_depth=depth_a_copy * members.ploidy[name])
             haplotypes = [h for one in filter(None, sources) for h in range(columns[one].start, columns[one].stop)]
-            made = ReadSet(reads, data.n_alleles, haplotypes, model)
+            made = ReadSet(reads, data.n_alleles, haplotypes, model, data.contigs)
             count_dropped(made, account)
             return made
 
@@ -270,14 +271,18 @@ def offspring_calls(
             table = with_reads[kind]
         if len(known) == 1:
             table = _one_sided(data, _with_usual_errors(table, members, cross, kind), cross, kind)
-        tables[kind] = np.maximum(table, _LEAST_LIKELIHOOD)
+        tables[kind] = table
     ploidy = sum(members.gamete_sizes(cross)[side] for side in known)
-    return OffspringCalls.of(ploidy, data.n_alleles, tables, errors=members.fit_errors)
+    return OffspringCalls.of(ploidy, data.n_alleles, tables, errors=members.fit_errors, least=_LEAST_LIKELIHOOD)
 
 
 def _offspring_table(data: FamilyData, cross: Cross, kind: int, parents: Sequence[str], *, with_reads: bool) -> Table:
     """(offspring, sites of that kind, genotypes). The reads of `parents` count in any case."""
-    return np.stack([data.as_offspring(one, kind, with_reads=with_reads or one in parents) for one in cross.offspring])
+    shape = len(cross.offspring), len(data.kinds[kind]), len(possible_genotypes(cross.ploidy, kind))
+    table = np.empty(shape, np.float32)
+    for row, name in zip(table, cross.offspring, strict=True):
+        row[:] = data.as_offspring(name, kind, with_reads=with_reads or name in parents)
+    return table
 
 
 def _with_usual_errors(table: Table, members: Members, cross: Cross, kind: int) -> Table:

@@ -19,6 +19,7 @@ from hapweave.methods.family.options import TrioOptions
 from hapweave.methods.likelihoods.genotypes import genotype_weights, possible_genotypes
 from hapweave.methods.likelihoods.sites import SiteEvidence, Table
 from hapweave.model import MISSING, Fragments, FragmentSource, Genotypes, Sites, SiteTable
+from hapweave.model.rows import any_in_row
 
 _TRUSTED_CALLS = 1.5  # a power: without regenotyping, a call is doubted only if the family leaves no other way
 _CLEAR = 0.7  # the chance of a genotype for it to stand in for a call; some 20 reads give a tetraploid's as much
@@ -189,6 +190,7 @@ class FamilyData:
             for name in names
             if name in members.sample_of
         }
+        self._called = {name: any_in_row(members.calls(name, sites) >= 0) for name in self._evidence}
         told = np.zeros(len(n_alleles), np.bool_)
         for name, evidence in self._evidence.items():
             told |= evidence.stated | (evidence.depth > 0) | (members.calls(name, sites)[:, 0] >= 0)
@@ -219,7 +221,7 @@ class FamilyData:
 
     def has_calls(self, name: str) -> bool:
         """Whether the VCF says anything of a sample here."""
-        return bool(self._evidence[name].stated.any() or self.members.calls(name, self.sites).max() >= 0)
+        return bool(self._evidence[name].stated.any() or self._called[name].any())
 
     def weights(self, name: str, n_alleles: int, *, with_reads: bool) -> Table:
         """How well each genotype fits a member's own data, with or without the alleles that its reads show."""
@@ -236,7 +238,8 @@ class FamilyData:
         table, rows = self.weights(name, n_alleles, with_reads=with_reads), self.rows[self.kinds[n_alleles]]
         if self.members.fit_errors:
             bare = ~self._evidence[name].stated[rows] & (self._evidence[name].depth[rows] == 0)
-            np.multiply(table, table, out=table, where=bare[:, None])
+            (bare_calls,) = (bare & self._called[name][rows]).nonzero()
+            table[bare_calls] **= 2
         if (estimate := self.members.as_parents.get(name)) is not None:
             certainty = estimate.certainty[self.sites][rows]
             (found,) = (certainty > 0).nonzero()

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hapweave.methods.engine.allowed import listable
-from hapweave.methods.family._offspring_sums import mixed, site_sums
+from hapweave.methods.family._offspring_sums import lay_out, mixed, site_sums
 from hapweave.methods.likelihoods.genotypes import allele_counts, possible_genotypes
 from hapweave.methods.likelihoods.sites import Table
 from hapweave.model.fragments import offsets_of
@@ -71,21 +71,25 @@ class OffspringCalls:
 
     @classmethod
     def of(
-        cls, ploidy: int, n_alleles: NDArray[np.uint8], tables: Mapping[int, Table], *, errors: bool = False
+        cls,
+        ploidy: int,
+        n_alleles: NDArray[np.uint8],
+        tables: Mapping[int, Table],
+        *,
+        errors: bool = False,
+        least: float = 0,
     ) -> OffspringCalls:
-        """From (offspring, sites of that kind, genotypes) likelihoods for each number of alleles."""
+        """From (offspring, sites of that kind, genotypes) likelihoods for each number of alleles, raised to `least`."""
         if set(tables) != set(np.unique(n_alleles).tolist()) or not fits_family(ploidy, max(tables)):
             raise ValueError("each kind of site needs likelihoods, and few enough alleles")
         widths = np.zeros(len(n_alleles), np.int64)
         for kind in tables:
             widths[n_alleles == kind] = len(possible_genotypes(ploidy, kind))
         starts, count = offsets_of(widths), len(next(iter(tables.values())))
-        flat = np.ones((1 + errors, starts[-1], -(-count // 8) * 8), np.float32)
+        flat = np.empty((1 + errors, starts[-1], -(-count // 8) * 8), np.float32)
         for kind, table in tables.items():
-            rows = starts[:-1][n_alleles == kind, None] + np.arange(table.shape[2])
-            flat[0][rows, :count] = table.transpose(1, 2, 0)
-            if errors:
-                flat[1][rows] = confusion(ploidy, kind) @ flat[0][rows]
+            table = np.ascontiguousarray(table, np.float32)
+            lay_out(flat, table, starts[:-1][n_alleles == kind], confusion(ploidy, kind), least)
         digits, genotype_of_code = _codes(ploidy)
         return cls(
             ploidy=ploidy,

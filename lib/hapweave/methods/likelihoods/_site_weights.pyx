@@ -191,7 +191,7 @@ def weigh_counts(float[:, ::1] table, const double[::1] counts, const int64_t[::
                     logs[g] += depth * counts[firsts[row] + a] * log_shares[g, a]
                 top = max(top, logs[g])
             for g in range(width):
-                table[row, g] *= expf(max(logs[g] - top, LEAST_LOG))
+                table[row, g] *= 1 if logs[g] == top else expf(max(logs[g] - top, LEAST_LOG))
                 best = max(best, table[row, g])
             for g in range(width):
                 table[row, g] /= best

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -99,14 +100,23 @@ class SiteEvidence:
         n_alike = np.bincount(contigs, moved[telling] ** 2 / variances < _TWO_SAMPLES, n_contigs)
         return moved, ((n_telling < _TELLING_SITES) | (2 * n_alike > n_telling))[self._contigs]
 
+    @cached_property
+    def _powers(self) -> NDArray[np.float32]:
+        """(sites,) how far to trust the VCF, where it may rest on the fragments' reads."""
+        assert self._covered is not None
+        powers = np.full(len(self.depth), self._call_power, np.float32)
+        if not self._same_reads.all():
+            np.maximum(powers, SAME_READS_POWER, out=powers, where=~self._same_reads)
+        if self.stated.any():
+            np.minimum(powers, SAME_READS_POWER, out=powers, where=self.stated)
+        return powers * self._covered + ~self._covered
+
     def prior(self, rows: NDArray[np.int64], n_alleles: int, *, power: float | None = None) -> Table:
         """All but the fragments. A `power` says how far to trust it."""
         powers = None if power is None else np.full(len(rows), power, np.float32)
         elsewhere = None if self._covered is None else (self._covered & self._same_reads)[rows].view(np.uint8)
         if power is None and self._regenotype and self._covered is not None:
-            bare = np.where(self._same_reads, self._call_power, np.maximum(self._call_power, SAME_READS_POWER))
-            softened = np.where(self.stated, np.minimum(bare, SAME_READS_POWER), bare)
-            powers = np.where(self._covered, softened, 1)[rows].astype(np.float32)
+            powers = self._powers[rows]
         return weigh_calls(
             self._genotypes,
             self._sample,
