@@ -118,7 +118,9 @@ def phase_families(run: Run, inputs: TrioInputs, chosen: SelectionOptions, optio
             findings.add(genotypes.sites.names, parts)
             return phasing
 
-        job.phase(phase_contig, changes=options.regenotype, likelihoods=True, phase=not options.as_published)
+        job.phase(
+            phase_contig, changes=options.regenotype, likelihoods=True, phase=not options.as_published, packs=True
+        )
         findings.conclude()
 
 

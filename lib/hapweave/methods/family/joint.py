@@ -190,8 +190,8 @@ def window_data(members: Members, family: Family, core: slice, size: int, accoun
     reads = dict(zip(family.members, loaded, strict=True))
     for name in () if members.options.as_published else family.parents:
         if own := reads[name]:
-            calls = members.calls(name, window)
-            reads[name] = without_paralogs(own, positions[window], members.ploidy[name], account, calls)
+            calls, contigs = members.calls(name, window), members.genotypes.sites.contig_numbers[window]
+            reads[name] = without_paralogs(own, positions[window], members.ploidy[name], account, calls, contigs)
     return FamilyData(members, family.members, window, reads)
 
 

@@ -23,7 +23,7 @@ from hapweave.methods.family.options import POPULATION, USUAL_RATE, TrioOptions
 from hapweave.methods.family.parentage import ParentageCheck, as_judged, count_conflicts, warn_of_parentage
 from hapweave.methods.family.presence import with_data
 from hapweave.methods.family.results import enter, map_of, whole_gametes
-from hapweave.model import FragmentSource, Genotypes, Phasing, packs
+from hapweave.model import FragmentSource, Genotypes, Phasing, Sites, packs
 from hapweave.model.genetic_map import UNPLACED_CONTIG, GeneticMap
 from hapweave.model.genotypes import carry_homozygous
 from hapweave.model.inheritance import FamilyMap, FamilyPhasing, Gamete, Reason, Verdict
@@ -82,18 +82,13 @@ class FamilyPhaser:
     ) -> FamilyPhasing:
         """One contig, or a pack of contigs that are alike and have these `relatives`."""
         relatives, account = relatives or relatives_on(genotypes, self.pedigree, fragments), self.account
-        for fault in relatives.faults.values():
-            account.warn(
-                f"{fault.source}, {fault.record}: {fault.problem}; it is phased alone there", once="ploidy fault"
-            )
-            n_contigs = len(contig_rows(genotypes.sites))
-            account.count("offspring phased alone", "on a contig where their ploidy is impossible", n_contigs)
+        _tell_of_faults(relatives, genotypes.sites, account)
         members = Members.of(genotypes, fragments, relatives, self.options)
-        families = (
-            sorted(relatives.families(), key=lambda family: -len(family.offspring)) if len(genotypes.sites) else []
-        )
-        first = genotypes.sites.contig_numbers[:1]  # of a pack, it stands for all
-        present = {*compress(genotypes.samples, with_data(members.genotypes, fragments)[first].max(axis=0, initial=0))}
+        if not len(genotypes.sites):
+            return FamilyPhasing(**vars(self._unphased(members.genotypes)))
+        families = sorted(relatives.families(), key=lambda family: -len(family.offspring))
+        first = genotypes.sites.contig_numbers[0]  # in a pack, it stands for all
+        present = {*compress(genotypes.samples, with_data(members.genotypes, fragments)[first])}
         phasing: Phasing | None = None
         gametes: list[Gamete] = []
         maps: list[FamilyMap] = []
@@ -106,11 +101,9 @@ class FamilyPhaser:
             gametes += whole_gametes(joint, linkage)
             maps.append(map_of(joint, linkage, family))
             _count(own, family, linkage, account)
-        phasing, placed = (
-            phasing or self._unphased(members.genotypes),
-            {name for one in families for name in one.members},
-        )
-        alone = [name for name in members.sample_of if name not in placed and len(genotypes.sites)]
+        phasing = phasing or self._unphased(members.genotypes)
+        placed = {name for family in families for name in family.members}
+        alone = [name for name in members.sample_of if name not in placed]
         if any(name in fragments for name in alone):
             flags, copies = np.zeros(phasing.blocks.shape, np.uint8), np.full(phasing.blocks.shape, -1, np.int8)
             phasing = replace(phasing, flags=flags, copy_number=copies)
@@ -199,6 +192,13 @@ class FamilyPhaser:
                 start = Start(np.zeros((len(prior.morgans), tables.unphased.shape[1]), np.int8), {})
                 found[number] = replace(Linkage.unfitted(own, family, prior), start=start)
         return found
+
+
+def _tell_of_faults(relatives: Relatives, sites: Sites, account: Account) -> None:
+    for fault in relatives.faults.values():
+        account.warn(f"{fault.source}, {fault.record}: {fault.problem}; it is phased alone there", once="ploidy fault")
+        n_contigs = len(contig_rows(sites))
+        account.count("offspring phased alone", "on a contig where their ploidy is impossible", n_contigs)
 
 
 def _at_random(meioses: Meioses) -> Meioses:

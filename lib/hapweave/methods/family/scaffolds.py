@@ -27,7 +27,7 @@ from hapweave.model.fragments import offsets_of
 from hapweave.model.genetic_map import UNPLACED_CONTIG
 from hapweave.model.inheritance import FamilyPhasing
 
-_MOST_SITES = 499  # a longer contig's passes end before all is settled, so it cannot share them with others
+_MOST_SITES = 499  # past this, `refine` ends a contig's passes before all is settled, so it cannot share them
 
 
 class Part(NamedTuple):
