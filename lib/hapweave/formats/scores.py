@@ -12,6 +12,8 @@ from hapweave.model.scores import ERROR_KINDS, Figure, Scores, spans
 
 Row = Mapping[str, str | Figure]
 
+_LINES_AT_ONCE = 1 << 14
+
 MEANINGS = {
     "ploidy": ("Ploidy", "Copies of each chromosome"),
     "heterozygous": ("Heterozygous sites", "Sites at which the sample has two or more different alleles"),
@@ -78,12 +80,20 @@ def row_line(values: Iterable[str | Figure]) -> bytes:
     return ("\t".join(cells) + "\n").encode(errors="backslashreplace")
 
 
-def error_lines(scores: Scores, contig: str) -> bytes:
+def write_errors(out: Writer, scores: Scores, contig: str) -> None:
     """BED lines in order of position: contig, start, end, kind, haplotypes concerned, strand, sample."""
     tables = [scores.places.get(kind, spans()) for kind in ERROR_KINDS]
-    kinds, table = np.repeat(ERROR_KINDS, [len(part) for part in tables]), np.concatenate(tables)
+    table, ends = np.concatenate(tables), np.cumsum([len(part) for part in tables])
+    if not len(table):
+        return
     order = np.lexsort((table["sample"], table["last"], table["first"]))
-    return b"".join(
-        tsv.line([contig, max(first - 1, 0), last, kind, size, ".", scores.samples[sample]])
-        for kind, (sample, first, last, size) in zip(kinds[order].tolist(), table[order].tolist(), strict=True)
-    )
+    name, *samples = (tsv.line([text])[:-1] for text in (contig, *scores.samples))
+    kinds = [kind.encode() for kind in ERROR_KINDS]
+    for start in range(0, len(order), _LINES_AT_ONCE):
+        part = order[start : start + _LINES_AT_ONCE]
+        errors = zip(np.searchsorted(ends, part, "right").tolist(), table[part].tolist(), strict=True)
+        lines = (
+            b"%b\t%d\t%d\t%b\t%d\t.\t%b\n" % (name, max(first - 1, 0), last, kinds[kind], size, samples[sample])
+            for kind, (sample, first, last, size) in errors
+        )
+        out.write(b"".join(lines))

@@ -9,7 +9,7 @@ from hapweave.cli.tool import Run
 from hapweave.errors import UsageError
 from hapweave.formats.multiqc import default_label, multiqc_file
 from hapweave.formats.report.page import Subject, require_templates
-from hapweave.formats.scores import TableWriter, error_lines, rows
+from hapweave.formats.scores import TableWriter, rows, write_errors
 from hapweave.formats.selection import SelectionOptions
 from hapweave.formats.streams import Writer, open_draft, wants_compression
 from hapweave.methods.metrics import score_phasing
@@ -69,7 +69,7 @@ def score_files(
             if wanted.per_contig:
                 write_rows(scores, name)
             if errors:
-                errors.write(error_lines(scores, name))
+                write_errors(errors, scores, name)
             if report:
                 report.add(contig.genotypes, scores, contig.fragments)
             parts = [*parts, scores] if len(parts) < _PARTS_KEPT else [Scores.total(parts), scores]

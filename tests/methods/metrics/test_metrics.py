@@ -11,7 +11,7 @@ import pytest
 from hapweave.errors import InputError
 from hapweave.methods import whole_fragments
 from hapweave.methods.likelihoods.alleles import error_rates
-from hapweave.methods.metrics import _classes, paths, score_phasing
+from hapweave.methods.metrics import _classes, paths, score_phasing, scoring
 from hapweave.model import Fragments, Genotypes, Phasing, Sites
 from support import fragments
 
@@ -255,3 +255,27 @@ def test_reads_are_shared_among_the_haplotypes_that_they_fit_best():
     scores = score_phasing(phased(table("000 000 111")), fragments={"plant": fragments("000 001 11-")}, fits=["plant"])
     assert scores.fits["plant"].depth.tolist() == [[1, 1, 1], [1, 1, 1], [1, 1, 0]]
     assert scores.fits["plant"].mismatches.tolist() == [[0, 0, 0], [0, 0, 0], [0.5, 0.5, 0]]
+
+
+def test_samples_score_the_same_in_batches_as_together(monkeypatch):
+    """The truth lacks one sample and has the others in another order; their ploidies differ."""
+    rng, sites = np.random.default_rng(5), Sites.evenly_spaced(40, n_alleles=3)
+    pairs = {name: spoiled(rng, 40, ploidy, dosages=0.1) for name, ploidy in zip("abcde", (4, 2, 3, 4, 2), strict=True)}
+    found = Genotypes.from_calls(sites, {name: pair[0] for name, pair in pairs.items()})
+    labels, quality = rng.integers(-1, 2, (5, 40), np.int32), rng.integers(0, 60, (5, 40), np.int8)
+    found = replace(found, phase_sets=labels, phase_quality=quality)
+    given = {
+        "truth": Genotypes.from_calls(sites, {name: pairs[name][1] for name in "edba"}),
+        "masked": Genotypes.from_calls(sites, {name: rng.integers(-1, 2, pairs[name][1].shape) for name in "dae"}),
+        "fragments": {"d": fragments("0101\n1100")},
+        "fits": ["d"],
+    }
+    together = score_phasing(found, **given)
+    monkeypatch.setattr(scoring, "_CALLS_AT_ONCE", 80)
+    apart = score_phasing(found, **given)
+    assert apart.figures() == together.figures()
+    assert together.figures()["e"]["vector_errors"] and together.figures()["c"]["vector_errors"] is None
+    assert np.array_equal(apart.quality, together.quality)
+    assert np.array_equal(apart.fits["d"].depth, together.fits["d"].depth)
+    for kind, places in together.places.items():
+        assert sorted(apart.places[kind].tolist()) == sorted(places.tolist())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ from hapweave.model import ABSENT, MISSING, UNPHASED, FragmentSource, Genotypes,
 from hapweave.model.absent_copies import code_absent_copies
 from hapweave.model.scores import QUALITY_LEVELS, Scores, spans
 
-_CALLS_AT_ONCE = 1 << 19  # compared in one batch, which bounds the memory of the matchings
+_CALLS_AT_ONCE = 1 << 19  # samples are scored in batches of so many calls, since a call takes up to 200 bytes meanwhile
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +39,8 @@ class _Calls:
     @classmethod
     def of(cls, genotypes: Genotypes, unlabelled: int = UNPHASED) -> _Calls:
         shape = genotypes.calls.shape[:2]
-        labels = np.full(shape, unlabelled, np.int32) if genotypes.phase_sets is None else genotypes.phase_sets
-        quality = np.full(shape, -1, np.int8) if genotypes.phase_quality is None else genotypes.phase_quality
+        labels = np.broadcast_to(np.int32(unlabelled) if genotypes.phase_sets is None else genotypes.phase_sets, shape)
+        quality = np.broadcast_to(np.int8(-1) if genotypes.phase_quality is None else genotypes.phase_quality, shape)
         coded = code_absent_copies(genotypes.calls, genotypes.ploidy, genotypes.copy_number, genotypes.sites.n_alleles)
         return cls(genotypes.ploidy, *coded, labels, quality)
 
@@ -66,13 +66,28 @@ class _Calls:
         for axis, indexes in enumerate((samples, sites)):
             if indexes is not None and not np.array_equal(indexes, np.arange(self.labels.shape[axis])):
                 blanks = zip(tables, (ABSENT, 0, UNPHASED, -1), strict=True)
-                tables = [_with_blank(table, axis, blank).take(indexes, axis) for table, blank in blanks]
-        return _Calls(self.ploidy if samples is None else _with_blank(self.ploidy, 0, 0)[samples], *tables)
+                tables = [_taken(table, indexes, axis, blank) for table, blank in blanks]
+        return _Calls(self.ploidy if samples is None else _taken(self.ploidy, samples, 0, 0), *tables)
 
 
-def _with_blank(table: NDArray[Any], axis: int, blank: int) -> NDArray[Any]:
-    shape = (*table.shape[:axis], 1, *table.shape[axis + 1 :])
-    return np.concatenate([table, np.full(shape, blank, table.dtype)], axis)
+def _taken(table: NDArray[Any], indexes: NDArray[np.integer], axis: int, blank: int) -> NDArray[Any]:
+    if not table.shape[axis]:
+        return np.full((*table.shape[:axis], len(indexes), *table.shape[axis + 1 :]), blank, table.dtype)
+    taken: NDArray[Any] = table.take(indexes, axis) if axis else table[indexes]
+    taken[(slice(None),) * axis + (indexes < 0,)] = blank
+    return taken
+
+
+@dataclass(frozen=True, eq=False)
+class _Paired:
+    """Another file's calls. rows: its row for each scored sample. columns: its column for each site of the truth."""
+
+    calls: _Calls
+    rows: NDArray[np.int64]
+    columns: NDArray[np.int32] | None = None
+
+    def take(self, samples: NDArray[np.int64]) -> _Calls:
+        return self.calls.take(self.rows[samples], self.columns)
 
 
 def score_phasing(
@@ -91,37 +106,65 @@ def score_phasing(
     masked: the phaser's input, whose missing calls it was to fill.
     fits: samples for which to keep the reads' depth and mismatches at each site.
     """
-    account = account or Account()
-    found = _Calls.of(genotypes) if phasing is None else _phased_calls(genotypes, phasing)
-    scores = Scores(genotypes.samples, found.ploidy)
-    blocks = Blocks.of(found.heterozygous & (found.labels != UNPHASED), found.labels)
-    rated = found.quality[blocks.samples, blocks.sites][~blocks.opens]
-    scores.quality[0] = np.bincount(rated[rated >= 0], minlength=QUALITY_LEVELS)
-    account.count("calls", "with an absent copy", int(np.count_nonzero(found.n_absent)))
-    if fragments is not None:
-        count_reads(scores, genotypes.sites, found.alleles, blocks, fragments, fits)
+    account, names, sites = account or Account(), genotypes.samples, genotypes.sites
+    calls = _Calls.of(genotypes) if phasing is None else _phased_calls(genotypes, phasing)
+    account.count("calls", "with an absent copy", int(np.count_nonzero(calls.n_absent)))
+    if truth is not None:
+        shared = sites.find(truth.sites)
+        n_shared = int((shared >= 0).sum())
+        account.count("sites", "in both files", n_shared)
+        account.count("sites", "in the truth only", len(truth.sites) - n_shared)
+        account.count("sites", "in the phased file only", len(sites) - n_shared)
+        all_true = _Paired(_Calls.of(truth, unlabelled=0), _rows_of(names, truth.samples))
+        if masked is not None:
+            all_given = _Paired(_Calls.of(masked), _rows_of(names, masked.samples), masked.sites.find(truth.sites))
 
-    if truth is None:
-        count_blocks(scores, blocks, found.heterozygous, genotypes.sites.positions)
+    def score(batch: range) -> Scores:
+        samples = np.arange(batch.start, batch.stop)
+        found = calls.take(samples, None)
+        scores = Scores(names[batch.start : batch.stop], found.ploidy)
+        blocks = Blocks.of(found.heterozygous & (found.labels != UNPHASED), found.labels)
+        rated = found.quality[blocks.samples, blocks.sites][~blocks.opens]
+        scores.quality[0] = np.bincount(rated[rated >= 0], minlength=QUALITY_LEVELS)
+        if fragments is not None:
+            count_reads(scores, sites, found.alleles, blocks, fragments, fits)
+        if truth is None:
+            count_blocks(scores, blocks, found.heterozygous, sites.positions)
+            return scores
+        if (alone := all_true.rows[samples] < 0).any():
+            own = blocks.keep(alone[blocks.samples])
+            count_blocks(scores, own, found.heterozygous & alone[:, None], sites.positions)
+        scores.count("has_truth", np.flatnonzero(~alone))
+        true = all_true.take(samples)
+        right = _compare(scores, found.take(None, shared), true, truth.sites, account)
+        if masked is not None:
+            hidden = (all_given.take(samples).alleles == MISSING).any(axis=2) & true.known
+            scores.count("masked", np.nonzero(hidden)[0])
+            scores.count("imputed_wrong", np.nonzero(hidden & ~right)[0])
         return scores
-    rows = _rows_of(genotypes.samples, truth.samples)
-    if (alone := rows < 0).any():
-        own = blocks.keep(alone[blocks.samples])
-        count_blocks(scores, own, found.heterozygous & alone[:, None], genotypes.sites.positions)
-    scores.count("has_truth", np.flatnonzero(~alone))
-    shared = genotypes.sites.find(truth.sites)
-    n_shared = int((shared >= 0).sum())
-    account.count("sites", "in both files", n_shared)
-    account.count("sites", "in the truth only", len(truth.sites) - n_shared)
-    account.count("sites", "in the phased file only", len(genotypes.sites) - n_shared)
-    true = _Calls.of(truth, unlabelled=0).take(rows, None)
-    right = _compare(scores, found.take(None, shared), true, truth.sites, account)
-    if masked is not None:
-        given = _Calls.of(masked).take(_rows_of(genotypes.samples, masked.samples), masked.sites.find(truth.sites))
-        hidden = (given.alleles == MISSING).any(axis=2) & true.known
-        scores.count("masked", np.nonzero(hidden)[0])
-        scores.count("imputed_wrong", np.nonzero(hidden & ~right)[0])
-    return scores
+
+    step = max(_CALLS_AT_ONCE // max(len(sites), len(truth.sites) if truth else 0, 1), 1)
+    everyone = range(len(names))
+    return _side_by_side([score(everyone[first : first + step]) for first in range(0, len(names) or 1, step)])
+
+
+def _side_by_side(parts: Sequence[Scores]) -> Scores:
+    """The scores of different samples on one contig, as one."""
+    if len(parts) == 1:
+        return parts[0]
+    names = tuple(name for part in parts for name in part.samples)
+    whole, first = Scores(names, np.concatenate([part.ploidy for part in parts])), 0
+    for part in parts:
+        whole.quality += part.quality
+        whole.fits |= part.fits
+        for name, values in part.counts.items():
+            whole.count(name, first + np.arange(len(values)), values)
+        for table in part.places.values():
+            table["sample"] += first
+        first += len(part.samples)
+    for name in dict.fromkeys(name for part in parts for name in part.places):
+        whole.place(name, np.concatenate([part.places[name] for part in parts if name in part.places]))
+    return whole
 
 
 def _phased_calls(genotypes: Genotypes, phasing: Phasing) -> _Calls:
@@ -171,11 +214,8 @@ def _compare(scores: Scores, found: _Calls, true: _Calls, sites: Sites, account:
     if (other_copies := phased & (found.n_absent != true.n_absent)).any():
         account.count("calls not compared", "of another copy number than the truth's", int(other_copies.sum()))
         phased &= ~other_copies
-    sizes = phased.sum(axis=1)
-    batches = sizes.cumsum() // _CALLS_AT_ONCE
-    for ploidy, batch in sorted(set(zip(true.ploidy[sizes > 1].tolist(), batches[sizes > 1].tolist(), strict=True))):
-        chosen = (true.ploidy == ploidy) & (batches == batch)
-        blocks = Blocks.of(phased & chosen[:, None], found.labels, true.labels)
+    for ploidy in np.unique(true.ploidy[phased.sum(axis=1) > 1]).tolist():
+        blocks = Blocks.of(phased & (true.ploidy == ploidy)[:, None], found.labels, true.labels)
         if len(blocks):
             rows = blocks.samples, blocks.sites
             tables = (np.ascontiguousarray(calls.alleles[rows][:, :ploidy]) for calls in (found, true))
