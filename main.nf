@@ -12,9 +12,10 @@ include { PHASE_TRIO } from './modules/hapweave/phase_trio/main.nf'
 include { SCORE } from './modules/hapweave/score/main.nf'
 include { TAG_READS } from './modules/hapweave/tag_reads/main.nf'
 include { WRITE_HAPLOTYPES } from './modules/hapweave/write_haplotypes/main.nf'
-include { with_files } from './modules/hapweave/shell.nf'
+include { as_list; with_files } from './modules/hapweave/shell.nf'
 include { CANDIDATES } from './modules/local/candidates.nf'
 include { GATHER } from './modules/local/gather.nf'
+include { INDEXES } from './modules/local/indexes.nf'
 include { PHASE_TRIO as JUDGE_PARENTAGE } from './modules/local/parentage.nf'
 include { PLAN } from './modules/local/plan.nf'
 include { SAMPLE_SHEET } from './modules/local/sample_sheet.nf'
@@ -32,10 +33,27 @@ def indexed(vcf) {
     return [vcf] + beside(vcf, ['.tbi', '.csi'])
 }
 
+// The name of a copy with an index, for a VCF that lacks one.
+def name_of_copy(vcf) {
+    return indexed(vcf).size() > 1 ? [] : file_names([vcf.name.replaceFirst(/(?i)\.(vcf|vcf\.b?gz|bcf)$/, '')])[0] + '.vcf.gz'
+}
+
+// What a task's memory follows: the sites of the largest contig of a batch or of all, and these samples or all.
+def extent_of(sizes, batch, samples) {
+    def sites = batch == 'all' ? sizes.sites.values().max() : sizes.sites[batch]
+    return [sites: sites, samples: as_list(samples).size() ?: sizes.samples]
+}
+
+// The fragment files that may hold these samples. No names stand for all samples, and a phaser needs some file.
+def fragments_of(files, names) {
+    def own = files.findAll { found -> !names || !found.samples || found.samples.intersect(names) }
+    return by_name((own ?: files).collect { found -> found.path })
+}
+
 // A phaser's input for one batch of contigs. `more` is what its module takes between the regions and the options.
 def phasing(meta, batch, more, options, files) {
     def own = options + [drop_outside: !(batch.regions instanceof List)]
-    return with_files([meta, indexed(batch.vcf), batch.fragments, batch.regions] + more + [own], files)
+    return with_files([meta + batch.extent, indexed(batch.vcf), batch.fragments, batch.regions] + more + [own], files)
 }
 
 // A module's output as parts of one table, which is to be METHOD.ENDING.
@@ -49,19 +67,19 @@ workflow HAPWEAVE {
     given
 
     main:
-    fasta = optional(given.reference)
-    reference = [[id: 'reference'], fasta, given.reference ? beside(fasta, ['.fai', '.gzi']) : []]
     bams = given.bam ? files_named(given.bam) : []
     contacts = given.contacts ? files_named(given.contacts) : []
     sheet = optional(given.samples)
     SAMPLE_SHEET(channel.fromList(given.samples ? [[sheet, sheet.parent.toUriString()]] : []))
-    read_sets = SAMPLE_SHEET.out.flatMap { path -> read_sets_of_sheet(path) }.mix(channel.fromList(read_sets_of_files(bams, contacts)))
+    INDEXES(SAMPLE_SHEET.out.flatMap { path -> read_sets_of_sheet(path) }.mix(channel.fromList(read_sets_of_files(bams, contacts))), given)
+    read_sets = INDEXES.out.read_sets
+    reference = INDEXES.out.reference
 
     // The genotypes: given, imported from a table, or found in the reads
     table = [[id: 'dosages'], optional(given.dosages), optional(given.markers), given.subMap('ploidy', 'counted_allele')]
     beside_table = [ploidy_file: optional(given.ploidy_file), read_counts: optional(given.read_counts)]
     IMPORT_DOSAGES(channel.fromList(given.dosages ? [with_files(table, beside_table)] : []))
-    summaries = IMPORT_DOSAGES.out.summary
+    summaries = INDEXES.out.summary.mix(IMPORT_DOSAGES.out.summary)
     versions = IMPORT_DOSAGES.out.versions
     if (given.vcf) {
         vcf = channel.value(optional(given.vcf))
@@ -77,26 +95,31 @@ workflow HAPWEAVE {
     }
 
     // Scatter, and extract
-    PLAN(vcf, bams, contacts, reference, given.subMap('contig_batches', 'sample_batches'))
+    PLAN(vcf.map { path -> [path, name_of_copy(path)] }, bams, contacts, reference, given.subMap('contig_batches', 'sample_batches'))
+    divisible = PLAN.out.vcf.concat(vcf).first()
+    sizes = PLAN.out.sizes.map { path -> new groovy.json.JsonSlurperClassic().parseText(path.text) }
     contig_batches = PLAN.out.contigs.flatten().map { bed -> [bed.baseName, bed.size() ? bed : []] }
     sample_batches = PLAN.out.samples.flatten().map { list -> [id: list.baseName, names: list.readLines('UTF-8')] }
 
     extractions = read_sets.filter { set -> set.sample }
         .mix(read_sets.filter { set -> !set.sample }.combine(sample_batches).map { set, batch -> set + [id: batch.id + set.id, sample: batch.names] })
         .combine(contig_batches)
-        .combine(vcf)
-        .map { set, batch, regions, calls ->
+        .combine(divisible)
+        .combine(sizes)
+        .map { set, batch, regions, calls, all_sizes ->
+            def meta = [id: batch + '.' + set.id, batch: batch, names: as_list(set.sample)] + extent_of(all_sizes, batch, set.sample)
             def chosen = [sample: set.sample, contacts: set.contacts, seed: given.seed]
-            [[id: batch + '.' + set.id, batch: batch], set.bams, all_or_none(set.indexes), indexed(calls), regions, chosen]
+            [meta, set.bams, all_or_none(set.indexes), indexed(calls), regions, chosen]
         }
     EXTRACT_FRAGMENTS(extractions, reference)
-    fragments = EXTRACT_FRAGMENTS.out.fragments.map { meta, path -> [meta.batch, path] }
-    whole = fragments.map { _batch, path -> path }.toList().map { paths -> [fragments: by_name(paths)] }
+    fragments = EXTRACT_FRAGMENTS.out.fragments.map { meta, path -> [meta.batch, [path: path, samples: meta.names]] }
+    whole = fragments.map { _batch, found -> found.path }.toList().map { paths -> [fragments: by_name(paths)] }
         .combine(vcf)
-        .map { all, calls -> all + [id: 'all', vcf: calls, regions: []] }
+        .combine(sizes)
+        .map { all, calls, all_sizes -> all + [id: 'all', vcf: calls, regions: [], extent: extent_of(all_sizes, 'all', [])] }
 
     // The ploidy. An imported VCF already has it.
-    ESTIMATE_PLOIDY(whole.filter { _all -> given.estimate_ploidy }.map { all -> [[id: 'samples'], all.vcf, all.fragments, [:]] })
+    ESTIMATE_PLOIDY(whole.filter { _all -> given.estimate_ploidy }.map { all -> [[id: 'samples'] + all.extent, all.vcf, all.fragments, [:]] })
     ploidy = given.estimate_ploidy
         ? ESTIMATE_PLOIDY.out.ploidy.map { _meta, path -> [ploidy_file: path] }.first()
         : channel.value([ploidy_file: given.dosages ? [] : optional(given.ploidy_file)])
@@ -106,11 +129,15 @@ workflow HAPWEAVE {
     // Phase each sample from its reads
     batches = contig_batches
         .join(fragments.groupTuple(), remainder: true)
-        .combine(vcf)
-        .map { batch, regions, paths, calls -> [id: batch, vcf: calls, fragments: by_name(paths ?: []), regions: regions] }
+        .combine(divisible)
+        .combine(sizes)
+        .map { batch, regions, found, calls, all_sizes ->
+            [id: batch, vcf: calls, files: found ?: [], fragments: fragments_of(found ?: [], []), regions: regions, extent: extent_of(all_sizes, batch, [])]
+        }
     apart = batches.combine(given.methods).combine(sample_batches).combine(ploidy).map { batch, method, samples, files ->
         def meta = [id: [method, batch.id, samples.id].join('.'), method: method]
-        phasing(meta, batch, [], options + [sample: samples.names], files)
+        def own = [fragments: fragments_of(batch.files, samples.names), extent: batch.extent + (samples.names ? [samples: samples.names.size()] : [:])]
+        phasing(meta, batch + own, [], options + [sample: samples.names], files)
     }
     PHASE_HAPTREE(apart.filter { inputs -> inputs[0].method == 'haptree' })
     PHASE_EHTLD(apart.filter { inputs -> inputs[0].method == 'ehtld' })
@@ -125,7 +152,7 @@ workflow HAPWEAVE {
 
     pedigree = optional(given.pedigree)
     judgings = whole.filter { _all -> 'trio' in given.methods }.combine(ploidy).combine(PLAN.out.sites_only.count()).map { all, files, sites_only ->
-        with_files([[id: 'trio'], all.vcf, sites_only ? all.fragments : [], pedigree, stated], files)
+        with_files([[id: 'trio'] + all.extent, all.vcf, sites_only ? all.fragments : [], pedigree, stated], files)
     }
     JUDGE_PARENTAGE(judgings)
     // A dosage table stays whole: it is small, and a stray marker is placed only among the contigs of its task.
@@ -140,7 +167,7 @@ workflow HAPWEAVE {
         .mix(PHASE_EHTLD.out.vcf, PHASE_TRIO.out.vcf, PHASE_HMM.out.vcf)
         .map { meta, path -> [meta.method, path] }
         .groupTuple()
-    GATHER(parts.map { method, paths -> [[id: method, method: method], by_name(paths)] })
+    GATHER(parts.combine(whole).map { method, paths, all -> [[id: method, method: method] + all.extent, by_name(paths)] })
     copy_changes = PHASE_HAPTREE.out.copy_changes.mix(PHASE_EHTLD.out.copy_changes, PHASE_TRIO.out.copy_changes, PHASE_HMM.out.copy_changes)
     table_parts = parts_of(copy_changes, 'copy_changes', 'copy-changes.bed')
         .mix(parts_of(PHASE_TRIO.out.inheritance, 'inheritance', 'inheritance.tsv'))

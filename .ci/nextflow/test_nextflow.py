@@ -5,6 +5,7 @@ import gzip
 import json
 import os
 import re
+import runpy
 import shutil
 import subprocess
 from pathlib import Path
@@ -20,10 +21,11 @@ PLANT, FAMILY, POPULATION, CROSS = (EXAMPLES / name for name in ("plant", "famil
 REFERENCE = EXAMPLES / "reference.fa"
 MEMBERS = ("father", "mother", "child1", "child2")
 SMALL = ("--max_cpus", 1, "--max_memory_gb", 2)
+kill_when = runpy.run_path(HERE / "interruption.py")["kill_when"]
 
 
-def nextflow(folder, *arguments, script=ROOT / "main.nf", command="run", fails=False):
-    done = subprocess.run(
+def start(folder, *arguments, script=ROOT / "main.nf", command="run"):
+    return subprocess.Popen(
         [os.environ.get("NEXTFLOW", HERE / "nextflow"), command, script, *map(str, arguments)],
         cwd=folder,
         env=os.environ | {"PATH": f"{BIN.absolute()}{os.pathsep}{os.environ['PATH']}"},
@@ -31,11 +33,18 @@ def nextflow(folder, *arguments, script=ROOT / "main.nf", command="run", fails=F
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        timeout=1200,
-        check=False,
+        start_new_session=True,
     )
-    assert bool(done.returncode) == fails, done.stdout
-    return done.stdout
+
+
+def nextflow(folder, *arguments, fails=False, **how):
+    with start(folder, *arguments, **how) as engine:
+        try:
+            log, _ = engine.communicate(timeout=1200)
+        finally:
+            engine.kill()
+    assert bool(engine.returncode) == fails, log
+    return log
 
 
 def strict_parse(*paths):
@@ -95,6 +104,11 @@ def test_multiqc_gets_a_row_for_each_method_and_sample(test_profile):
     assert len({row for path in files for row in json.loads(path.read_text())["data"]}) == 4 * len(MEMBERS)
 
 
+def test_a_phasing_task_gets_only_its_own_samples_fragments(test_profile):
+    scripts = [path.read_text() for path in test_profile[0].glob("work/*/*/.command.sh")]
+    assert [script.count("--fragments=") for script in scripts if "\nphase-haptree" in script] == [2] * 4
+
+
 def test_resume_reruns_nothing(test_profile):
     folder, first = test_profile
     again = nextflow(folder, "-profile", "test", "-resume")
@@ -102,8 +116,40 @@ def test_resume_reruns_nothing(test_profile):
     assert again.count("Cached process") == first.count("Submitted process")
 
 
+def test_a_run_that_is_killed_half_way_resumes_to_the_same_results(test_profile, tmp_path):
+    """The second task of haptree hangs until the kill, and the kill cuts short the copy of a result."""
+    (tmp_path / "hang.config").write_text(f"""
+        process {{
+            withName: PHASE_HAPTREE {{
+                maxForks = 1
+                beforeScript = 'mkdir {tmp_path}/first || {{ touch {tmp_path}/hangs; sleep 1200; }}'
+            }}
+        }}
+        trace {{ enabled = true; file = 'trace.tsv'; fields = 'name' }}
+    """)
+    arguments = ("-profile", "test", "--method", "haptree,trio")
+    with start(tmp_path, *arguments, "-c", "hang.config") as engine:
+        kill_when(engine, (tmp_path / "hangs").exists)
+    finished = {row["name"] for row in table(tmp_path / "trace.tsv")}
+    assert not (tmp_path / "results/haptree/haptree.vcf.gz").exists()
+    min(tmp_path.glob("results/fragments/*.gz"), key=os.path.getmtime).write_bytes(b"\x1f")
+
+    log = nextflow(tmp_path, *arguments, "-resume")
+    cached = set(re.findall("Cached process > (.*)", log))
+    assert {name for name in finished if "EXTRACT_FRAGMENTS" in name} <= cached
+    assert len(finished - cached) <= 1  # the engine may die between a task's line in the trace and its cache entry
+    assert log.count("Submitted process > HAPWEAVE:PHASE_HAPTREE") >= 3
+    unbroken = test_profile[0] / "results"
+    names = [
+        path.relative_to(unbroken) for kind in ("fragments", "haptree", "trio") for path in unbroken.glob(kind + "/*.*")
+    ]
+    assert len(names) > 20
+    for name in (name for name in names if name.suffix != ".yaml"):
+        assert (tmp_path / "results" / name).read_bytes() == (unbroken / name).read_bytes(), name
+
+
 def test_odd_paths_and_names_stay_text(tmp_path):
-    """Also --bam as a pattern, the default method, changed genotypes across sample batches, and tagging."""
+    """Also --bam as a pattern, the default method, changed genotypes across sample batches, tagging, and no indexes."""
     folder = tmp_path / "my plants (2)"
     folder.mkdir()
     odd = "it's $(touch made) <1>"
@@ -124,6 +170,11 @@ def test_odd_paths_and_names_stay_text(tmp_path):
     with pysam.AlignmentFile(folder / "the results/haptree/tagged/a_child.haptree.tagged.bam") as tagged:
         assert {read.get_tag("HP") for read in tagged.fetch() if read.has_tag("HP")} == {1, 2, 3, 4}
     assert not list(folder.rglob("made"))
+    tasks = [path.parent for path in folder.glob("work/*/*/*.fragments.tsv.gz")]
+    assert len(tasks) == 4
+    for task in tasks:
+        assert (task / "vcf/the_calls.vcf.gz.tbi").exists()
+        assert len(list(task.glob("reads*/*.bam.csi"))) == 2
 
 
 def test_a_dosage_table_goes_to_hmm(tmp_path):
@@ -138,9 +189,14 @@ def test_a_dosage_table_goes_to_hmm(tmp_path):
 
 
 def test_reads_alone_give_the_ploidy_and_the_haplotypes(tmp_path):
-    """From a sheet that lists a CRAM and Hi-C pairs."""
-    nextflow(tmp_path, "--samples", PLANT / "samples.csv", "--reference", REFERENCE, "--contig_batches", 2, *SMALL)
+    """From a sheet that lists a CRAM and Hi-C pairs, and a reference whose index is older than itself."""
+    shutil.copy(REFERENCE, tmp_path / "ref.fa")
+    os.utime(shutil.copy(f"{REFERENCE}.fai", tmp_path / "ref.fa.fai"), (0, 0))
+    inputs = ("--samples", PLANT / "samples.csv", "--reference", "ref.fa")
+    log = nextflow(tmp_path, *inputs, "--contig_batches", 2, "--publish_dir_mode", "link", *SMALL)
     results = tmp_path / "results"
+    assert "INDEX_REFERENCE" in log
+    assert (results / "haptree/haptree.vcf.gz").stat().st_nlink == 2
     overall = table(results / "genotypes/samples.ploidy.tsv")[0]
     assert (overall["sample"], overall["ploidy"]) == ("plant", "4")
     for library, has_contacts in (("plant", False), ("plant.contacts", True)):
@@ -216,12 +272,35 @@ def test_a_sites_own_parameters_get_a_warning_and_ext_when_skips_a_step(tmp_path
     assert not (tmp_path / "results/haptree/haptree.scores.tsv").exists()
 
 
-def test_a_registry_with_a_dot_is_not_put_under_the_default_one(tmp_path):
-    (tmp_path / "site.config").write_text("docker.registry = 'images.example.org'")
-    options = ("-profile", "test,docker", "-c", "site.config", "--registry", "images.localhost")
-    found = nextflow(tmp_path, *options, command="inspect")
-    assert set(re.findall(r'"container": "([^/]+)/hapweave/', found)) == {"images.localhost"}
-    assert "example.org" not in found
+@pytest.mark.parametrize(
+    ("config", "prefix"), [("", "localhost"), ("docker.registry = 'a.example.org'", "images.localhost")]
+)
+def test_local_images_are_not_looked_for_in_a_sites_default_registry(config, prefix, tmp_path):
+    (tmp_path / "site.config").write_text(config)
+    found = nextflow(tmp_path, "-profile", "test,docker", "-c", "site.config", command="inspect")
+    assert set(re.findall(r'"container": "(.+)/hapweave/', found)) == {prefix}
+
+
+def test_requests_grow_with_the_input_and_stay_within_the_machine(tmp_path):
+    (tmp_path / "other.nf").write_text(f"""
+        include {{ PHASE_HMM }} from '{ROOT}/modules/hapweave/phase_hmm/main.nf'
+        workflow {{
+            sizes = channel.of([id: 'unknown'], [id: 'some', sites: 20_000, samples: 80])
+                .mix(channel.of([id: 'huge', sites: 9_000_000, samples: 9000]))
+            PHASE_HMM(sizes.map {{ meta -> [meta, file('{POPULATION}/panel.vcf.gz'), [], [], [], [], [:]] }})
+        }}
+    """)
+    (tmp_path / "trace.config").write_text(
+        "trace { enabled = true; raw = true; file = 'trace.tsv'; fields = 'tag,cpus,memory' }"
+    )
+    nextflow(
+        tmp_path, "-stub", "-c", ROOT / "nextflow.config", "-c", "trace.config", "--max_cpus", 999, script="other.nf"
+    )
+    rows = table(tmp_path / "trace.tsv")
+    asked = {row["tag"]: int(row["memory"]) >> 20 for row in rows}
+    machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 20
+    assert asked["unknown"] + 100 == asked["some"] < asked["huge"] <= machine
+    assert all(int(row["cpus"]) <= os.cpu_count() for row in rows)
 
 
 def test_stubs(tmp_path):

@@ -1,5 +1,16 @@
 // What the modules' scripts share.
 
+// The prefix of the images. Where a config names a default registry, Nextflow puts that before every prefix without a
+// dot or a colon. So containers/build gives local images a second name, which has a dot.
+def registry(given) {
+    def prefix = given ?: 'localhost'
+    def has_default = ['docker', 'podman'].any { engine ->
+        def settings = workflow.session.config[engine]
+        settings && settings.enabled && settings.registry
+    }
+    return has_default ? prefix.replaceFirst('^localhost(?=/|$)', 'images.localhost') : prefix
+}
+
 // One shell word, whatever the text holds.
 def quote(value) {
     return "'" + value.toString().replace("'", "'\\''") + "'"

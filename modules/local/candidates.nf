@@ -1,5 +1,5 @@
 include { FIND_VARIANTS } from '../hapweave/find_variants/main.nf'
-include { flags } from '../hapweave/shell.nf'
+include { flags; registry } from '../hapweave/shell.nf'
 include { GATHER as GATHER_CANDIDATES } from './gather.nf'
 include { all_or_none; by_name } from './read_sets.nf'
 
@@ -8,7 +8,7 @@ process DIVIDE_REFERENCE {
     label 'process_single'
 
     conda "${moduleDir}/../hapweave/environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/extract-fragments:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/extract-fragments:0.1.0"
 
     input:
     tuple val(meta), path(reference, stageAs: 'reference/*'), path(reference_index, stageAs: 'reference/*')
@@ -50,7 +50,7 @@ workflow CANDIDATES {
     DIVIDE_REFERENCE(reference, given.subMap('contig_batches'))
     tasks = calls.combine(DIVIDE_REFERENCE.out.flatten()).map { reads, bed ->
         def options = [bam_sample: reads.samples, ploidy: given.ploidy]
-        [[id: 'candidates.' + bed.baseName], reads.bams, all_or_none(reads.indexes), bed.size() ? bed : [], options]
+        [[id: 'candidates.' + bed.baseName, files: reads.bams.size()], reads.bams, all_or_none(reads.indexes), bed.size() ? bed : [], options]
     }
     FIND_VARIANTS(tasks, reference)
     parts = FIND_VARIANTS.out.vcf.map { _meta, path -> path }.collect()

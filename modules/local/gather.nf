@@ -1,4 +1,4 @@
-include { flags } from '../hapweave/shell.nf'
+include { flags; registry } from '../hapweave/shell.nf'
 
 // One VCF from its parts, which come by batch of contigs and then by batch of samples.
 process GATHER {
@@ -6,7 +6,7 @@ process GATHER {
     label 'process_single'
 
     conda "${moduleDir}/../hapweave/environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/extract-fragments:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/extract-fragments:0.1.0"
 
     input:
     tuple val(meta), path(parts, stageAs: 'parts/*')

@@ -1,4 +1,4 @@
-include { flags; inputs_and_options } from '../hapweave/shell.nf'
+include { flags; inputs_and_options; registry } from '../hapweave/shell.nf'
 
 // Judges each offspring's parents on the whole VCF, so that all batches of contigs take one verdict.
 // It runs as JUDGE_PARENTAGE. Under this name, it also takes the ext.args that a config gives to the phaser.
@@ -6,7 +6,7 @@ process PHASE_TRIO {
     label 'process_medium'
 
     conda "${moduleDir}/../hapweave/environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/phase-trio:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/phase-trio:0.1.0"
 
     input:
     tuple val(meta), path(vcf, stageAs: 'vcf/*'), path(fragments, stageAs: 'fragments*/*'), path(pedigree, stageAs: 'pedigree/*'), val(options)

@@ -1,13 +1,20 @@
 // Read sets: the alignments that are extracted together. Each is one kind of library of one sample of the sheet,
 // or all of --bam, or all of --contacts.
 
+// The programs pass over an index that is older than its file, since it may be another's.
+def usable(indexes, path) {
+    return indexes.findAll { index ->
+        index.exists() && (path.scheme != 'file' || index.scheme != 'file' || index.lastModified().intdiv(1000) >= path.lastModified().intdiv(1000))
+    }
+}
+
 def beside(path, endings) {
-    return endings.collect { ending -> path.resolveSibling(path.name + ending) }.findAll { other -> other.exists() }
+    return usable(endings.collect { ending -> path.resolveSibling(path.name + ending) }, path)
 }
 
 def index_of(bam) {
-    def short_name = bam.resolveSibling(bam.baseName)
-    return (beside(bam, ['.bai', '.csi', '.crai']) + beside(short_name, ['.bai', '.crai']))[0]
+    def short_names = ['.bai', '.crai'].collect { ending -> bam.resolveSibling(bam.baseName + ending) }
+    return (beside(bam, ['.bai', '.csi', '.crai']) + usable(short_names, bam))[0]
 }
 
 // A task takes an index for each of its files, or none.
@@ -34,7 +41,7 @@ def read_sets_of_sheet(sheet) {
     return [file_names(names), libraries.values().toList()].transpose().collect { id, rows ->
         def bams = rows.collect { row -> file(row[1], glob: false, checkIfExists: true) }
         def indexes = [rows, bams].transpose().collect { row, bam ->
-            row[2] ? file(row[2], glob: false, checkIfExists: true) : index_of(bam)
+            row[2] ? usable([file(row[2], glob: false, checkIfExists: true)], bam)[0] : index_of(bam)
         }
         [id: id, sample: rows[0][0], contacts: rows[0][3] == 'contacts', bams: bams, indexes: indexes]
     }

@@ -1,11 +1,11 @@
-include { quote } from '../hapweave/shell.nf'
+include { quote; registry } from '../hapweave/shell.nf'
 
 // The sheet as people save it, as clean TSV with whole paths.
 process SAMPLE_SHEET {
     label 'process_single'
 
     conda "${moduleDir}/../hapweave/environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/extract-fragments:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/extract-fragments:0.1.0"
 
     input:
     tuple path(sheet, stageAs: 'sheet/*'), val(folder)

@@ -1,4 +1,4 @@
-include { flags } from '../hapweave/shell.nf'
+include { flags; registry } from '../hapweave/shell.nf'
 
 // One table from its parts, end to end. meta.name is the file's name.
 process STACK {
@@ -6,7 +6,7 @@ process STACK {
     label 'process_single'
 
     conda "${moduleDir}/../hapweave/environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/extract-fragments:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/extract-fragments:0.1.0"
 
     input:
     tuple val(meta), path(parts, stageAs: 'parts/*')

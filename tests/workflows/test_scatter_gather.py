@@ -2,8 +2,11 @@
 
 import gzip
 import itertools
+import json
 import random
+import shutil
 
+import pysam
 import pytest
 
 from hapweave.workflows.batches import balanced_runs
@@ -36,6 +39,40 @@ def test_many_scaffolds_make_few_batches(tmp_path):
     assert step("plan", "--vcf", vcf, "--contig-batches", 4, "--sample-batches", 4, "--folder", tmp_path) == 0
     assert [len(bed.read_text().splitlines()) for bed in sorted(tmp_path.glob("*.bed"))] == [1, 5000, 5000, 5000]
     assert [path.read_text() for path in tmp_path.glob("*.txt")] == [""]
+
+
+def test_the_plan_tells_the_largest_contigs_and_indexes_a_copy_only_for_several_batches(tmp_path):
+    text = gzip.decompress((FAMILY / "calls.vcf.gz").read_bytes()).decode()
+    (tmp_path / "calls.vcf").write_text(text)
+    copy, rows = tmp_path / "copy.vcf.gz", records(text)
+    plan = ("plan", "--vcf", tmp_path / "calls.vcf", "--folder", tmp_path, "--indexed-copy", copy)
+    assert step(*plan) == 0
+    assert not copy.exists()
+    assert step(*plan, "--contig-batches", 2) == 0
+    first, second = ([row for row in rows if row[0] == contig] for contig in ("chr1", "chr2"))
+    assert [line.split("\t") for line in pysam.TabixFile(str(copy)).fetch("chr2")] == second
+    assert records(gzip.decompress(copy.read_bytes()).decode()) == rows
+    sizes = json.loads((tmp_path / "sizes.json").read_text())
+    assert sizes == {"samples": 4, "sites": {"contigs0001": len(first), "contigs0002": len(second)}}
+
+
+@pytest.mark.parametrize(("name", "ending"), [("reads.bam", ".csi"), ("reads.cram", ".crai")])
+def test_alignments_and_their_reference_get_indexes(name, ending, tmp_path):
+    bam, reference = (shutil.copy(ROOT / "examples" / path, tmp_path) for path in (f"plant/{name}", "reference.fa"))
+    assert step("index", "--reference", reference, "--folder", tmp_path) == 0
+    assert (tmp_path / "reference.fa.fai").read_text() == (ROOT / "examples/reference.fa.fai").read_text()
+    assert step("index", "--bam", bam, "--reference", reference, "--folder", tmp_path) == 0
+    with pysam.AlignmentFile(bam, index_filename=bam + ending, reference_filename=reference) as reads:
+        assert reads.count("chr2") == pysam.AlignmentFile(ROOT / "examples/plant/reads.bam").count("chr2") > 0
+
+
+def test_a_file_that_can_have_no_index_gets_a_warning(tmp_path, capsys):
+    pysam.collate("-o", str(tmp_path / "shuffled.bam"), str(FAMILY / "father.bam"))
+    (tmp_path / "ref.fa.gz").write_bytes(gzip.compress((ROOT / "examples/reference.fa").read_bytes()))
+    for flag, name in (("--bam", "shuffled.bam"), ("--reference", "ref.fa.gz")):
+        assert step("index", flag, tmp_path / name, "--folder", tmp_path) == 0
+        assert f"{name} cannot be indexed" in capsys.readouterr().err
+    assert len(list(tmp_path.iterdir())) == 2
 
 
 def test_the_plan_refuses_reads_of_no_known_sample(tmp_path, capsys):

@@ -1,11 +1,11 @@
-include { flags; quote; write_versions } from '../shell.nf'
+include { flags; quote; registry; write_versions } from '../shell.nf'
 
 process ESTIMATE_PLOIDY {
     tag "${meta.id}"
     label 'process_single'
 
     conda "${moduleDir}/../environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/estimate-ploidy:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/estimate-ploidy:0.1.0"
 
     input:
     tuple val(meta), path(vcf, stageAs: 'vcf/*'), path(fragments, stageAs: 'fragments*/*'), val(options)

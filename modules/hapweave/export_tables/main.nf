@@ -1,11 +1,11 @@
-include { flags; quote; write_versions } from '../shell.nf'
+include { flags; quote; registry; write_versions } from '../shell.nf'
 
 process EXPORT_TABLES {
     tag "${meta.id}"
     label 'process_single'
 
     conda "${moduleDir}/../environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/export-tables:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/export-tables:0.1.0"
 
     input:
     tuple val(meta), path(vcf, stageAs: 'vcf/*'), path(state_probabilities, stageAs: 'states/*'), val(options)

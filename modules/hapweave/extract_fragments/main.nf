@@ -1,11 +1,11 @@
-include { flags; inputs_and_options; link_indexes; quote; write_versions } from '../shell.nf'
+include { flags; inputs_and_options; link_indexes; quote; registry; write_versions } from '../shell.nf'
 
 process EXTRACT_FRAGMENTS {
     tag "${meta.id}"
     label 'process_medium'
 
     conda "${moduleDir}/../environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/extract-fragments:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/extract-fragments:0.1.0"
 
     input:
     tuple val(meta), path(bam, stageAs: 'reads*/*'), path(index, stageAs: 'index*/*'), path(vcf, stageAs: 'vcf/*'), path(regions, stageAs: 'regions/*'), val(options)

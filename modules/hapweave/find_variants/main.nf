@@ -1,11 +1,11 @@
-include { flags; link_indexes; quote; write_versions } from '../shell.nf'
+include { flags; link_indexes; quote; registry; write_versions } from '../shell.nf'
 
 process FIND_VARIANTS {
     tag "${meta.id}"
     label 'process_medium'
 
     conda "${moduleDir}/../environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/find-variants:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/find-variants:0.1.0"
 
     input:
     tuple val(meta), path(bam, stageAs: 'reads*/*'), path(index, stageAs: 'index*/*'), path(regions, stageAs: 'regions/*'), val(options)

@@ -1,11 +1,11 @@
-include { flags; inputs_and_options; quote; write_versions } from '../shell.nf'
+include { flags; inputs_and_options; quote; registry; write_versions } from '../shell.nf'
 
 process IMPORT_DOSAGES {
     tag "${meta.id}"
     label 'process_single'
 
     conda "${moduleDir}/../environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/import-dosages:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/import-dosages:0.1.0"
 
     input:
     tuple val(meta), path(table, stageAs: 'table/*'), path(markers, stageAs: 'markers/*'), val(options)

@@ -1,11 +1,11 @@
-include { flags; inputs_and_options; quote; write_vcf; write_versions } from '../shell.nf'
+include { flags; inputs_and_options; quote; registry; write_vcf; write_versions } from '../shell.nf'
 
 process PHASE_HAPTREE {
     tag "${meta.id}"
     label 'process_medium'
 
     conda "${moduleDir}/../environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/phase-haptree:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/phase-haptree:0.1.0"
 
     input:
     tuple val(meta), path(vcf, stageAs: 'vcf/*'), path(fragments, stageAs: 'fragments*/*'), path(regions, stageAs: 'regions/*'), val(options)

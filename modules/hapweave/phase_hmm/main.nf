@@ -1,11 +1,11 @@
-include { flags; inputs_and_options; quote; write_vcf; write_versions } from '../shell.nf'
+include { flags; inputs_and_options; quote; registry; write_vcf; write_versions } from '../shell.nf'
 
 process PHASE_HMM {
     tag "${meta.id}"
     label 'process_high'
 
     conda "${moduleDir}/../environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/phase-hmm:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/phase-hmm:0.1.0"
 
     input:
     tuple val(meta), path(vcf, stageAs: 'vcf/*'), path(fragments, stageAs: 'fragments*/*'), path(regions, stageAs: 'regions/*'), path(panel, stageAs: 'panel/*'), path(genetic_map, stageAs: 'map/*'), val(options)

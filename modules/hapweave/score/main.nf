@@ -1,11 +1,11 @@
-include { as_list; flags; inputs_and_options; quote; write_versions } from '../shell.nf'
+include { as_list; flags; inputs_and_options; quote; registry; write_versions } from '../shell.nf'
 
 process SCORE {
     tag "${meta.id}"
     label 'process_single'
 
     conda "${moduleDir}/../environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/score:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/score:0.1.0"
 
     input:
     tuple val(meta), path(vcf, stageAs: 'vcf/*'), path(fragments, stageAs: 'fragments*/*'), path(truth, stageAs: 'truth/*'), path(masked, stageAs: 'masked/*'), val(options)

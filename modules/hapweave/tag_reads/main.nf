@@ -1,11 +1,11 @@
-include { flags; quote; write_versions } from '../shell.nf'
+include { flags; quote; registry; write_versions } from '../shell.nf'
 
 process TAG_READS {
     tag "${meta.id}"
     label 'process_medium'
 
     conda "${moduleDir}/../environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/tag-reads:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/tag-reads:0.1.0"
 
     input:
     tuple val(meta), path(bam, stageAs: 'reads*/*'), path(vcf, stageAs: 'vcf/*'), val(options)

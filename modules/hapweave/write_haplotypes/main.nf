@@ -1,11 +1,11 @@
-include { as_list; flags; quote; write_versions } from '../shell.nf'
+include { as_list; flags; quote; registry; write_versions } from '../shell.nf'
 
 process WRITE_HAPLOTYPES {
     tag "${meta.id}"
     label 'process_single'
 
     conda "${moduleDir}/../environment.yml"
-    container "${task.ext.registry ?: 'localhost'}/hapweave/write-haplotypes:0.1.0"
+    container "${registry(task.ext.registry)}/hapweave/write-haplotypes:0.1.0"
 
     input:
     tuple val(meta), path(vcf, stageAs: 'vcf/*'), path(loci, stageAs: 'loci/*'), val(options)
