@@ -95,6 +95,23 @@ def dense_file(*lines):
 DENSE = {"records": [f"1 {100 * i} A C" for i in range(1, 301)], "samples": ["a"]}
 
 
+@pytest.mark.parametrize("skipped", [0, 0.03, 0.6])
+def test_long_fragments_are_read_as_they_are_spelled(tmp_path, skipped):
+    rng, lines, expected = np.random.default_rng(1), [], []
+    for first in np.sort(rng.integers(200, size=40)).tolist():
+        letters = ["1", *rng.choice(["0", "1", "-"], rng.integers(99), p=[*[(1 - skipped) / 2] * 2, skipped])]
+        entries = [(site, int(letter), site % 90) for site, letter in enumerate(letters, first) if letter != "-"]
+        lines.append(f"{first + 1}\t{''.join(letters)}\t{''.join(chr(33 + quality) for *_, quality in entries)}")
+        expected.append(entries)
+    found = load(tmp_path, dense_file(*lines), look=lambda source: as_lists(source.window(50, 250)), **DENSE)
+    assert found["1", "a"] == as_lists(Fragments.from_lists([e for e in row if 50 <= e[0] < 250] for row in expected))
+
+
+def test_an_unknown_allele_deep_inside_a_long_fragment_is_refused(tmp_path):
+    with pytest.raises(InputError, match="site 21 has no allele '2'"):
+        load(tmp_path, dense_file(f"1\t{'0' * 20}2{'0' * 19}\t{'I' * 40}"), **DENSE)
+
+
 @pytest.mark.parametrize(("n_pairs", "n_reads", "n_contacts"), [(20, 20, 20), (19, 0, 0), (20, 500, 0)])
 def test_distant_pairs_are_contacts_where_they_are_common(tmp_path, n_pairs, n_reads, n_contacts):
     over_a_deletion = f"1\t{'0' * 30}[100]{'0' * 30}\t{'I' * 60}"

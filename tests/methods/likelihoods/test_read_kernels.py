@@ -19,11 +19,12 @@ from hapweave.model import Fragments
 
 @pytest.mark.parametrize("seed", range(4))
 def test_sums_over_reads_are_the_plain_ones(seed):
+    ploidy = 2 + 2 * seed + seed % 2
     rng = np.random.default_rng(seed)
-    haplotypes = plain.random_haplotypes(rng, 30, 3)
+    haplotypes = plain.random_haplotypes(rng, 30, ploidy)
     reads = plain.random_reads(rng, haplotypes, 40, 8, qualities=(3, 20), skip=0.3)
-    fragments, values = Fragments.from_lists(reads), rng.random((len(reads), 3), np.float32)
-    shown, crossing, wrong = np.zeros((3, 30, 3))
+    fragments, values = Fragments.from_lists(reads), rng.random((len(reads), ploidy), np.float32)
+    shown, crossing, wrong = np.zeros((3, 30, ploidy))
     for read, value in zip(reads, values, strict=True):
         for site, allele, quality in read:
             shown[site] += value

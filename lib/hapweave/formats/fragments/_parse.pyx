@@ -13,9 +13,11 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memchr, memcpy
 
+from hapweave.formats._alleles cimport alleles_of
 from hapweave.formats.fragments._packing cimport KIND_SHIFT, MOST_ALLELES_SHOWN, NO_ALLELE, packed_size
 from hapweave.model._entries cimport end_of_run
 
+from hapweave.formats.streams import count_lines
 from hapweave.limits import MAX_ALLELES
 from hapweave.model.kinds import FragmentKind
 
@@ -360,8 +362,8 @@ cdef inline text line_end(text at, text end) noexcept:
 
 
 def read_sites(bytes lines):
-    """The positions and alleles of whole site lines that a `Parser` has passed. Equal sites share one tuple."""
-    cdef Py_ssize_t count = lines.count(b"\n"), row
+    """The positions and alleles of whole site lines that a `Parser` has passed."""
+    cdef Py_ssize_t count = count_lines(lines), row
     positions_array = np.empty(count, np.int64)
     cdef int64_t[::1] positions = positions_array
     cdef text base = lines
@@ -376,9 +378,6 @@ def read_sites(bytes lines):
         positions[row] = number(next_field(&at, end))
         ref = next_field(&at, end)
         alts = next_field(&at, end)
-        key = ref.at[: alts.at + alts.size - ref.at]
-        if key not in known:
-            known[key] = tuple((ref.at[: ref.size] + b"," + alts.at[: alts.size]).decode().upper().split(","))
-        found.append(known[key])
+        found.append(alleles_of(ref.at, alts.at + alts.size - ref.at, known))
         at = end + 1
     return positions_array, found

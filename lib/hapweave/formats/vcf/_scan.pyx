@@ -13,8 +13,10 @@ import numpy as np
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr, memcmp
 
+from hapweave.formats._alleles cimport alleles_of
 from hapweave.formats.vcf._columns cimport *
 
+from hapweave.formats.streams import count_lines
 from hapweave.limits import MAX_ALLELES, MAX_FORMAT_KEYS
 
 cdef enum:
@@ -141,7 +143,7 @@ cdef class Scanner:
         """Returns starts, positions, reasons, whether each record is a SNP, and (first line, name) for each contig."""
         if not chunk.endswith(b"\n"):
             raise ValueError("a chunk must end in a newline")
-        cdef Py_ssize_t n = chunk.count(b"\n"), row, columns, wanted = CELLS + self.n_samples
+        cdef Py_ssize_t n = count_lines(chunk), row, columns, wanted = CELLS + self.n_samples
         arrays = np.empty(n + 1, np.int64), np.empty(n, np.int64), np.empty(n, np.uint8), np.empty(n, np.uint8)
         cdef int64_t[::1] starts = arrays[0], positions = arrays[1]
         cdef uint8_t[::1] reasons = arrays[2], snps = arrays[3]
@@ -205,7 +207,7 @@ cdef class Scanner:
 
 
 def read_alleles(bytes chunk, const int64_t[::1] starts):
-    """REF and the ALTs of the lines that begin at `starts`. Equal sites share one tuple."""
+    """REF and the ALTs of the lines that begin at `starts`."""
     cdef text base = chunk
     cdef text at
     cdef Py_ssize_t row
@@ -213,9 +215,5 @@ def read_alleles(bytes chunk, const int64_t[::1] starts):
     found = []
     for row in range(len(starts)):
         at = skip_columns(base + starts[row], 3)
-        columns = at[: skip_columns(at, 2) - 1 - at]
-        alleles = known.get(columns)
-        if alleles is None:
-            alleles = known[columns] = tuple(columns.decode().upper().replace("\t", ",").split(","))
-        found.append(alleles)
+        found.append(alleles_of(at, skip_columns(at, 2) - 1 - at, known))
     return found

@@ -13,4 +13,5 @@ def cut(
     groups: NDArray[np.int32],
     usable: NDArray[np.uint8],
     min_quality: float,
+    labelled: bool = True,
 ) -> tuple[NDArray[np.int32], NDArray[np.int8], NDArray[np.int32]]: ...

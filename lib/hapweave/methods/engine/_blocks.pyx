@@ -88,7 +88,8 @@ def reorder(signed char[:, ::1] table, const int64_t[::1] rows, const int64_t[::
 
 
 def cut(const allele[:, ::1] haplotypes, const signed char[:, :, ::1] switches, const signed char[:, :, ::1] flips,
-        const int64_t[::1] order, const int32_t[::1] groups, const uint8_t[::1] usable, double min_quality):
+        const int64_t[::1] order, const int32_t[::1] groups, const uint8_t[::1] usable, double min_quality,
+        bint labelled=True):
     """Blocks and PQ for one individual. Sites are walked in `order`, and a block never leaves a group.
 
     Two haplotypes are put to the test only at a site where they differ, and only if they have differed
@@ -96,6 +97,7 @@ def cut(const allele[:, ::1] haplotypes, const signed char[:, :, ::1] switches, 
     itself is left out where that saves a cut, at it or after it. Sites that are not `usable` pass their odds on.
 
     Also returns (sites, ploidy) labels: each haplotype's own phase set, which ends only where it is itself in doubt.
+    Unless `labelled`, they have no rows.
     """
     cdef Cutter cutter = Cutter()
     cdef Py_ssize_t n = haplotypes.shape[0], k = haplotypes.shape[1]
@@ -103,14 +105,16 @@ def cut(const allele[:, ::1] haplotypes, const signed char[:, :, ::1] switches, 
         raise ValueError("there must be a rating for each site and pair")
     if len(groups) != n or len(usable) != n or (len(order) and not 0 <= np.min(order) <= np.max(order) < n):
         raise ValueError("order, groups and usable must be over the same sites")
-    blocks, quality, labels = np.full(n, -1, np.int32), np.full(n, -1, np.int8), np.full((n, k), -1, np.int32)
+    blocks, quality = np.full(n, -1, np.int32), np.full(n, -1, np.int8)
+    labels = np.full((n * labelled, k), -1, np.int32)
     cutter.haplotypes, cutter.switches, cutter.flips, cutter.ploidy = haplotypes, switches, flips, k
     cutter.order, cutter.groups, cutter.usable = order, groups, usable
     cutter.blocks, cutter.quality, cutter.labels = blocks, quality, labels
     cutter.most = NEVER if min_quality <= 0 else 1 / (10 ** (min_quality / 10) - 1)
     with nogil:
         cutter.walk()
-        cutter.follow_haplotypes()
+        if labelled:
+            cutter.follow_haplotypes()
     return blocks, quality, labels
 
 

@@ -75,18 +75,22 @@ class PhaseEstimate:
 
     def cut(self, min_quality: float, usable: NDArray[np.bool_]) -> tuple[NDArray[np.int32], NDArray[np.int8]]:
         """Blocks of the `usable` sites, and their PQ."""
-        return self._cut(min_quality, usable)[:2]
+        return self._cut(min_quality, usable, labelled=False)[:2]
 
     def _cut(
-        self, min_quality: float, usable: NDArray[np.bool_]
+        self, min_quality: float, usable: NDArray[np.bool_], *, labelled: bool
     ) -> tuple[NDArray[np.int32], NDArray[np.int8], NDArray[np.int32]]:
         grouped = np.flatnonzero(self.groups != UNPHASED)
         order = grouped[np.argsort(self.groups[grouped], kind="stable")]
-        return cut(self.haplotypes, self.switches, self.flips, order, self.groups, usable.view(np.uint8), min_quality)
+        return cut(
+            self.haplotypes, self.switches, self.flips, order, self.groups, usable.view(np.uint8), min_quality, labelled
+        )
 
     def write(self, phasing: Phasing, sample: int, min_quality: float | None, settled: NDArray[np.bool_]) -> None:
         """Cut into blocks, and enter the `settled` sites as one sample. Without `min_quality`, no cuts and no PQ."""
-        blocks, quality, labels = self._cut(min_quality or 0, settled & varies_in_row(self.haplotypes))
+        blocks, quality, labels = self._cut(
+            min_quality or 0, settled & varies_in_row(self.haplotypes), labelled=phasing.haplotype_blocks is not None
+        )
         phasing.blocks[sample] = blocks
         if min_quality is not None:
             phasing.quality[sample] = quality

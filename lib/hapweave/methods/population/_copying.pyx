@@ -30,6 +30,8 @@ from hapweave.methods.population._donors cimport Donors, HaplotypePool
 from hapweave.methods.population._given_phase cimport GivenPhase
 from hapweave.methods.population._reads cimport Reads
 
+from hapweave.kernels.aligned import empty_floats
+
 cdef extern from "inner_loops.h" nogil:
     enum: SIMD_WIDTH
 
@@ -52,9 +54,6 @@ cdef extern from "inner_loops.h" nogil:
 cdef enum:  # what a step leaves to decide
     NOTHING, PHASE, GENOTYPE
 
-cdef enum:
-    CACHE_LINE = 64
-
 cdef struct Step:
     int site, word, decides  # its first site
     uint32_t mask  # the bits of its sites in that word
@@ -68,11 +67,6 @@ cdef double MOST_ALLELE_ODDS = 1e3  # no donor is likelier to be miscopied than 
 cdef double MOST_JUMP = 0.9  # on the way to a run, whose inner jumps add up
 # A call rests for about sqrt(RESTLESS_ODDS / the odds of its likeliest swap) sweeps.
 cdef double RESTLESS_ODDS = 0.04, LONGEST_REST = 24
-
-
-cdef aligned_floats(Py_ssize_t count):
-    room = np.zeros(count + CACHE_LINE // sizeof(float), np.float32)
-    return room[-room.ctypes.data % CACHE_LINE // sizeof(float) :][:count]
 
 
 @cython.final
@@ -118,7 +112,8 @@ cdef class GibbsSampler:
         self.rates, self.allele_odds, self.rests, self.factors = rates, allele_odds, rests, dict(factors)
         n_sites, width = call_table.n_sites, call_table.calls.shape[2] * donors.count
         self.counts = np.zeros((2, n_sites), np.int64)
-        self.weights, self.backward = aligned_floats(width), aligned_floats(width * n_sites)
+        self.weights, self.backward = empty_floats(width), empty_floats(width * n_sites)
+        self.weights[:] = 0
         self.chances, self.path = np.empty(donors.count), np.empty(n_sites, np.int32)
         self.old_words, self.new_words = np.zeros((2, self.pool.n_words, MAX_POPULATION_PLOIDY), np.uint32)
         self.spread = np.zeros((n_sites, MAX_POPULATION_PLOIDY), np.int8)
