@@ -1,6 +1,6 @@
 """What --region costs on an indexed VCF of many contigs, as a multiple of a VCF that holds only that contig.
 
-One tetraploid, with reads of 20 sites at a depth of 40. The fragment file holds the chosen contig alone.
+One tetraploid, with reads of 20 sites at a depth of 40. The fragment file has as many contigs as the VCF.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import numpy as np
 import pysam
 
 import harness
+from hapweave.formats.fragments.contents import Entry, contents_lines
 
 SPACING, SITES_IN_A_READ, SITES_BETWEEN_READS = 100, 20, 2
 HEADER = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\tplant\n"
@@ -27,18 +28,24 @@ def write_inputs(folder: Path, contigs: list[str], chosen: str, n_sites: int) ->
         f"\t{SPACING * site}\t.\tA\tC\t50\tPASS\t.\tGT:AD\t{'/'.join('0' * (4 - d) + '1' * d)}:{40 - alt},{alt}\n"
         for site, (d, alt) in enumerate(zip(dosages.tolist(), depths.tolist(), strict=True), 1)
     ]
+    sites = [f"S\t{SPACING * site}\tA\tC\n" for site in range(1, n_sites + 1)]
+    reads = [
+        f"F\t1\t{start + 1}\t{''.join(map(str, read))}\t{'5' * SITES_IN_A_READ}\n"
+        for start in range(0, n_sites - SITES_IN_A_READ, SITES_BETWEEN_READS)
+        for read in haplotypes[start : start + SITES_IN_A_READ].T.tolist()
+    ]
     for name, listed in (("all", contigs), ("one", [chosen])):
         with (folder / f"{name}.vcf").open("w") as vcf:
             vcf.writelines(["##fileformat=VCFv4.2\n", *(f"##contig=<ID={contig}>\n" for contig in listed), HEADER])
             vcf.writelines(contig + record for contig in listed for record in records)
         pysam.tabix_index(str(folder / f"{name}.vcf"), preset="vcf")
-    lines = ["#hapweave-fragments\t1", "N\tplant", f"C\t{chosen}"]
-    lines += [f"S\t{SPACING * site}\tA\tC" for site in range(1, n_sites + 1)]
-    starts = range(0, n_sites - SITES_IN_A_READ, SITES_BETWEEN_READS)
-    for start in starts:
-        for read in haplotypes[start : start + SITES_IN_A_READ].T.tolist():
-            lines.append(f"F\t1\t{start + 1}\t{''.join(map(str, read))}\t{'5' * SITES_IN_A_READ}")
-    (folder / "reads.tsv").write_text("\n".join([*lines, f"E\t{4 * len(starts)}", ""]))
+        with (folder / f"{name}.tsv").open("wb") as out:
+            out.write(b"#hapweave-fragments\t2\nN\tplant\n")
+            entries = []
+            for contig in listed:
+                entries.append(Entry(contig, out.tell(), len(entries) * len(reads)))
+                out.write("".join([f"C\t{contig}\n", *sites, *reads]).encode())
+            out.write(contents_lines(entries, out.tell()) + b"E\t%d\n" % (len(entries) * len(reads)))
 
 
 def main() -> None:
@@ -51,14 +58,19 @@ def main() -> None:
     chosen = contigs[len(contigs) // 2]
     with tempfile.TemporaryDirectory() as temporary:
         write_inputs(folder := Path(temporary), contigs, chosen, arguments.sites)
-        common = ["--fragments", folder / "reads.tsv", "-o", folder / "out.vcf.gz"]
+        one, whole = (
+            ["--vcf", folder / f"{name}.vcf.gz", "--fragments", folder / f"{name}.tsv"] for name in ("one", "all")
+        )
         runs: dict[str, list[object]] = {
-            "the contig alone": [folder / "one.vcf.gz"],
-            "--region --drop-outside": [folder / "all.vcf.gz", "--region", chosen, "--drop-outside"],
-            "--region": [folder / "all.vcf.gz", "--region", chosen],
+            "the contig alone": [*one],
+            "--region --drop-outside": [*whole, "--region", chosen, "--drop-outside"],
+            "--region": [*whole, "--region", chosen],
         }
         seconds = {
-            name: min(harness.run("phase-haptree", *common, "--vcf", *options).cpu for _ in range(arguments.repeats))
+            name: min(
+                harness.run("phase-haptree", *options, "-o", folder / "out.vcf.gz").cpu
+                for _ in range(arguments.repeats)
+            )
             for name, options in runs.items()
         }
     rows = [[name, cpu, cpu / seconds["the contig alone"]] for name, cpu in seconds.items()]

@@ -75,6 +75,12 @@ class Benchmark:
     def _long_set(self) -> Path:
         return harness.data_set(self.data, "tetraploid-hifi", self.seeds[0], "tetraploid-hifi-5mb", length=5_000_000)
 
+    def _tiled_set(self) -> Path:
+        """The long set ten times over."""
+        if not (tiled := self.data / f"tetraploid-hifi-50mb.{self.seeds[0]}").exists():
+            tile(self._long_set(), tiled, 10)
+        return tiled
+
     @cache  # noqa: B019
     def _phased(self, folder: Path, calls: str = "exact", *options: object) -> Path:
         fragments = self.scratch / f"{folder.name}.{calls}.tsv"
@@ -148,19 +154,22 @@ class Benchmark:
         print_table("5 Mb of tetraploid HiFi, one thread", ["program", "CPU seconds", "times hapweave's", "MB"], rows)
 
     def threads(self) -> None:
-        (*one, first), (*two, second) = (self._timed(self._long_set(), threads) for threads in (1, 2))
+        (*one, first), (*two, second) = (self._timed(self._tiled_set(), threads) for threads in (1, 2))
         names = ["extract-fragments", "phase-haptree", "both"]
         steps = zip(names, [*one, sum(one, Usage())], [*two, sum(two, Usage())], strict=True)
         rows = [[name, a.wall, b.wall, a.wall / b.wall] for name, a, b in steps]
-        title = f"Wall seconds on 5 Mb; the records {'are the same' if records(first) == records(second) else 'differ'}"
+        title = (
+            f"Wall seconds on 50 Mb; the records {'are the same' if records(first) == records(second) else 'differ'}"
+        )
         print_table(title, ["step", "one thread", "two", "times faster"], rows)
 
     def growth(self) -> None:
         def rows():
-            tiled = self.data / f"tetraploid-hifi-50mb.{self.seeds[0]}"
-            if not tiled.exists():
-                tile(self._long_set(), tiled, 10)
-            for size, folder in [(0.5, self._sets("tetraploid-hifi")[0]), (5, self._long_set()), (50, tiled)]:
+            for size, folder in [
+                (0.5, self._sets("tetraploid-hifi")[0]),
+                (5, self._long_set()),
+                (50, self._tiled_set()),
+            ]:
                 first, second, _ = self._timed(folder, repeats=1 if size > 5 else None)
                 yield size, (first + second).cpu, round(first.megabytes), round(second.megabytes)
 

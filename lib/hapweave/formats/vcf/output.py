@@ -19,12 +19,14 @@ _INDEXES = (".tbi", ".csi")
 
 
 @contextlib.contextmanager
-def open_vcf_output(outputs: Outputs, target: str, highest_position: int, account: Account) -> Iterator[Writer]:
+def open_vcf_output(
+    outputs: Outputs, target: str, highest_position: int, account: Account, *, threads: int = 1
+) -> Iterator[Writer]:
     """Takes the header and records as text. The target's extension sets the format."""
     draft = outputs.stage(target)
     as_bcf = target.lower().endswith(".bcf")
     text = outputs.scratch / f"{draft.name}.vcf" if as_bcf else draft
-    with open_draft(text, compressed=wants_compression(target)) as out:
+    with open_draft(text, compressed=wants_compression(target), threads=threads) as out:
         yield out
     if as_bcf and not _bcftools("view", draft, "--no-version", "-Ob", str(text)):
         raise InputError("htslib refuses to write these records as BCF", "write .vcf.gz", source=target)
