@@ -1,14 +1,15 @@
-"""Packs, indexes and the choice of htslib save time, and change no record."""
+"""Packs, pieces, indexes and the choice of htslib save time, and change no record."""
 
 import os
 import random
+import shutil
 
 import pysam
 import pytest
 from hapweave_tools import extract_fragments, tag_reads
 
 from alignment_support import other_base, random_bases, sam_line
-from hapweave.formats.alignments import source
+from hapweave.formats.alignments import pieces, source
 from hapweave.workflows import extraction, extraction_sites
 
 N_CONTIGS, LENGTH = 40, 300
@@ -42,7 +43,7 @@ def scaffolds(tmp_path_factory):
     order = [*reads][:10][::-1] + [*reads][10:]
     head = [*(f"@SQ\tSN:{name}\tLN:{LENGTH}" for name in order), "@RG\tID:a\tSM:a", "@RG\tID:b\tSM:b"]
     (folder / "in.sam").write_text("\n".join([*head, *(line for c in order for _, line in sorted(reads[c])), ""]))
-    pysam.view("-b", "-o", str(folder / "in.bam"), str(folder / "in.sam"), catch_stdout=False)
+    pysam.view("-b", "--no-PG", "-o", str(folder / "in.bam"), str(folder / "in.sam"), catch_stdout=False)
     pysam.index(str(folder / "in.bam"))
     (folder / "ref.fa").write_text("".join(fasta))
     titles = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b".replace(" ", "\t")
@@ -105,3 +106,46 @@ def test_the_fastest_htslib_writes_the_same_records_and_a_good_index(scaffolds, 
     monkeypatch.setattr(source, "_LARGE", 0)
     assert tagged() == usual
     assert len(usual) > 500
+
+
+@pytest.fixture
+def in_pieces(monkeypatch):
+    """Small files are cut too. Holds how many pieces each pass had."""
+    counts, finish = [], source.Reading.finish
+    monkeypatch.setattr(source, "_LARGE", 0)
+    monkeypatch.setattr(pieces, "_PIECE_BYTES", 400)
+    monkeypatch.setattr(pieces, "_REGION_BYTES", 50)
+    monkeypatch.setattr(pieces, "_FEWEST_SHARES", 1)
+    monkeypatch.setattr(source.Reading, "finish", lambda self: (counts.append(self.n_pieces), finish(self)))
+    return counts
+
+
+@pytest.mark.parametrize("threads", [1, 2, 200])
+@pytest.mark.parametrize("regions", [(), ("--region", "c3", "--region", "c12", "--region", "c30", "--region", "c32")])
+def test_pieces_give_the_fragments_and_counts_of_one_pass(scaffolds, request, capsys, monkeypatch, regions, threads):
+    monkeypatch.setattr(source, "_WORTH_AN_INDEX", 0.8 if regions else 0)
+    options = ("--reference", "ref.fa", "--read-names", "--threads", threads, *regions)
+    whole, said = output(extract_fragments, scaffolds, *options), capsys.readouterr().err
+    counts = request.getfixturevalue("in_pieces")
+    assert output(extract_fragments, scaffolds, *options) == whole
+    assert capsys.readouterr().err == said
+    assert counts[0] > 5
+    assert b"\nF\t" in whole
+
+
+@pytest.mark.parametrize("fault", ["other bytes", "out of order"])
+def test_a_whole_pass_does_not_trust_the_index(scaffolds, tmp_path, monkeypatch, in_pieces, fault):
+    """The index is that of the file as it was before."""
+    monkeypatch.setattr(source, "_WORTH_AN_INDEX", 0)
+    expected, folder = output(extract_fragments, scaffolds), shutil.copytree(scaffolds, tmp_path / "copy")
+    lines = (folder / "in.sam").read_text().splitlines(keepends=True)
+    if fault == "out of order":
+        lines[-1], lines[-9] = lines[-9], lines[-1]
+    else:
+        lines[N_CONTIGS + 2] = lines[N_CONTIGS + 2].replace("\n", "\tXX:Z:more\n")
+    (folder / "in.sam").write_text("".join(lines))
+    pysam.view("-b", "--no-PG", "-o", str(folder / "in.bam"), str(folder / "in.sam"), catch_stdout=False)
+    os.utime(folder / "in.bam.bai")
+    assert output(extract_fragments, folder, "--threads", 2) == expected
+    assert in_pieces[0] > 5
+    assert in_pieces[1] < 3

@@ -1,13 +1,15 @@
 """The path from alignment files to fragments, which extract-fragments and tag-reads share.
 
-Each file is read once, from front to back. Its reads' alleles wait on disk by window of sites, and are then
+Each file is read once. Its reads' alleles wait on disk by window of sites, and are then
 joined and handed out a window at a time. So memory follows neither the genome nor the number of files.
 """
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import functools
+import threading
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -17,7 +19,7 @@ from hapweave.account import Account, Advance
 from hapweave.cli.tool import Run
 from hapweave.formats.alignments.reference import Reference
 from hapweave.formats.alignments.samples import Owners, owners_in_vcf, owners_without_vcf
-from hapweave.formats.alignments.source import AlignmentFile, Batch, NotSorted, Request
+from hapweave.formats.alignments.source import AlignmentFile, BadCut, Batch, NotSorted, Reading, Request
 from hapweave.formats.distinct import distinct_files
 from hapweave.formats.names import listed, match_contigs
 from hapweave.formats.selection import SelectionOptions
@@ -58,6 +60,45 @@ class _Job:
     caller: AlleleCaller
     alignments: Alignments
     letters: list[Letters] | None
+
+
+class _Calling:
+    """Gives each batch of one file what its alleles are called with. Threads share the callers.
+
+    places: as in `SiteStore`, by the file's names.
+    """
+
+    def __init__(
+        self,
+        sites: SiteStore,
+        places: dict[str, tuple[int, int]],
+        options: ExtractionOptions,
+        with_names: bool,
+        advance: Advance,
+        watcher: Watcher | None,
+    ) -> None:
+        self._sites, self._places, self._advance, self._watcher = sites, places, advance, watcher
+        self._caller = functools.lru_cache(options.threads)(
+            functools.partial(sites.caller, options=options, with_names=with_names)
+        )
+        self._lock = threading.Lock()
+
+    def jobs(self, batches: Iterable[Batch]) -> Iterator[_Job]:
+        if self._watcher is not None:
+            self._watcher.begin()
+        group, caller, fetch = -1, None, None
+        for batch in batches:
+            self._advance(len(batch.seen))
+            if self._watcher is not None:
+                self._watcher.see(batch)
+            if not batch.contig:
+                continue
+            if caller is None or group != self._places[batch.contig][0]:
+                group = self._places[batch.contig][0]
+                with self._lock:
+                    caller, fetch = self._caller(group), self._sites.fetcher(self._sites.groups[group].names)
+            letters = None if fetch is None else caller.letters_for(batch.alignments, fetch)
+            yield _Job(group, caller, batch.alignments, letters)
 
 
 class ReadJob(contextlib.ExitStack):
@@ -146,11 +187,15 @@ class ReadJob(contextlib.ExitStack):
                     all_parts=options.contacts,
                     packs={theirs: place for theirs, place in places.items() if len(groups[place[0]].names) > 1},
                 )
+                calling = _Calling(self._sites, places, options, with_names, advance, watcher)
                 try:
-                    self._read_file(index, self._jobs(file, request, places, with_names, advance, watcher))
+                    try:
+                        self._read_file(index, request, calling, cut=True)
+                    except BadCut:
+                        self._read_file(index, request, calling, cut=False)
                 except NotSorted:
                     file.sort(options.threads)
-                    self._read_file(index, self._jobs(file, request, places, with_names, advance, watcher))
+                    self._read_file(index, request, calling, cut=False)
         self._diagnose()
 
     def _compare_contigs(self, file: AlignmentFile, pairs: dict[str, str]) -> None:
@@ -158,34 +203,9 @@ class ReadJob(contextlib.ExitStack):
             text = f"{file.source} lacks contigs of {self.vcf.source}: {listed(lacking)}; it has {listed(file.contigs)}"
             self._run.account.warn(text, once="not in alignments")
 
-    def _jobs(
-        self,
-        file: AlignmentFile,
-        request: Request,
-        places: dict[str, tuple[int, int]],
-        with_names: bool,
-        advance: Advance,
-        watcher: Watcher | None,
-    ) -> Iterator[_Job]:
-        group, caller, fetch = -1, None, None
-        if watcher is not None:
-            watcher.begin()
-        for batch in file.batches(request):
-            advance(len(batch.seen))
-            if watcher is not None:
-                watcher.see(batch)
-            if not batch.contig:
-                continue
-            if caller is None or group != places[batch.contig][0]:
-                group = places[batch.contig][0]
-                caller = self._sites.caller(group, self._options, with_names=with_names)
-                fetch = self._sites.fetcher(self._sites.groups[group].names)
-            letters = None if fetch is None else caller.letters_for(batch.alignments, fetch)
-            yield _Job(group, caller, batch.alignments, letters)
-
-    def _read_file(self, index: int, jobs: Iterator[_Job]) -> None:
+    def _read_file(self, index: int, request: Request, calling: _Calling, *, cut: bool) -> None:
         """Nothing is counted or kept until the whole file has proved to be in order."""
-        account, file = Account(), self.files[index]
+        account, file, threads = Account(), self.files[index], self._options.threads
 
         def call(job: _Job) -> list[tuple[int, int, Ticket]]:
             found = job.caller.call_all(job.alignments, job.letters, account)
@@ -195,8 +215,17 @@ class ReadJob(contextlib.ExitStack):
             parts = by_place_or_molecule(found, self._n_shares)
             return [(job.group, window, self._temp_store.put(part.to_bytes())) for window, part in parts]
 
-        for pieces in list(ordered_map(call, jobs, self._options.threads)):
-            for group, window, ticket in pieces:
+        def call_piece(piece: int) -> list[tuple[int, int, Ticket]]:
+            return [stored for job in calling.jobs(reading.batches(piece)) for stored in call(job)]
+
+        with Reading(file, request, cut=cut) as reading:
+            if reading.n_pieces > 1:
+                results = list(ordered_map(call_piece, range(reading.n_pieces), threads))
+            else:
+                results = list(ordered_map(call, calling.jobs(reading.batches(0)), threads))
+            reading.finish()
+        for stored in results:
+            for group, window, ticket in stored:
                 self._windows.setdefault(group, []).append((window, ticket))
         for topic, counts in sorted(account.counts.items()):
             for reason, number in sorted(counts.items()):

@@ -1,4 +1,4 @@
-# As in htslib's hts.h and sam.h. Every structure but bam1_t and htsThreadPool is opaque.
+# As in htslib's hts.h, sam.h and bgzf.h. Every structure but bam1_t, htsThreadPool and the start of BGZF is opaque.
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
@@ -14,6 +14,11 @@ cdef struct Bam1:
     uint64_t id
     uint8_t* data
     int l_data
+
+cdef struct Bgzf:
+    unsigned int flags
+    int cache_size, block_length, block_clength, block_offset
+    int64_t block_address
 
 cdef struct ThreadPool:
     void* pool
@@ -39,6 +44,8 @@ cdef struct Htslib:  # the functions that handle open files, all of one copy of 
     void* (*sam_itr_regarray)(void*, void*, char**, unsigned int) noexcept nogil
     int (*hts_itr_multi_next)(void*, void*, Bam1*) noexcept nogil
     void (*hts_itr_destroy)(void*) noexcept nogil
+    Bgzf* (*hts_get_bgzfp)(void*) noexcept nogil
+    int64_t (*bgzf_seek)(Bgzf*, int64_t, int) noexcept nogil
     int (*hts_set_threads)(void*, int) noexcept nogil
     int (*hts_opt_add)(void**, const char*) noexcept nogil
     int (*hts_opt_apply)(void*, void*) noexcept nogil

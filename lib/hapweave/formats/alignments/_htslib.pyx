@@ -1,8 +1,9 @@
 """The C functions of the htslib that pysam has loaded, for kernels that handle reads without Python.
 
 pysam's own C types change between releases, so nothing is compiled against them. The functions are
-looked up by name when this module loads. Of htslib's structures only `bam1_t` and `htsThreadPool` are used. Both
-are part of its binary interface, and `_check_layout` tries `bam1_t` on a known record before any file is opened.
+looked up by name when this module loads. Of htslib's structures only `bam1_t`, `htsThreadPool` and the place in a
+`BGZF` are used. All are part of its binary interface, and `_check_layout` tries `bam1_t` on a known record before any
+file is opened.
 
 A large BAM is read and written by the fastest htslib at hand, which may be another than pysam's.
 """
@@ -52,6 +53,8 @@ cdef int bind_files(Htslib* functions, bint is_large_bam) except -1:
     bind(&functions.sam_itr_regarray, "sam_itr_regarray", library)
     bind(&functions.hts_itr_multi_next, "hts_itr_multi_next", library)
     bind(&functions.hts_itr_destroy, "hts_itr_destroy", library)
+    bind(&functions.hts_get_bgzfp, "hts_get_bgzfp", library)
+    bind(&functions.bgzf_seek, "bgzf_seek", library)
     bind(&functions.hts_set_threads, "hts_set_threads", library)
     bind(&functions.hts_opt_add, "hts_opt_add", library)
     bind(&functions.hts_opt_apply, "hts_opt_apply", library)

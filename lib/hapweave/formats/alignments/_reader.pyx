@@ -8,6 +8,7 @@ import os
 import numpy as np
 
 cimport cython
+from libc.stdio cimport SEEK_SET
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, strlen
 
@@ -83,7 +84,7 @@ class NotSorted(Exception):
 
 @cython.final
 cdef class Reader:
-    """One pass over a local file, or over some regions of it.
+    """One pass over a local file, or over pieces of it, one after another.
 
     ahead: how many blocks the threads may decode in advance, or 0 for htslib's two for each.
     Before `next_batch`, the caller sets the public attributes, which are those of a Request, and calls `choose`.
@@ -92,6 +93,7 @@ cdef class Reader:
     cdef public int min_mapping_quality
     cdef public bint keep_duplicates, with_md, with_barcodes, collinear_parts, all_parts
     cdef bint any_converted
+    cdef int64_t n_probed  # for a bisulfite aligner's tags
     cdef Signs signs
     cdef readonly int64_t n_records
     cdef readonly object counts
@@ -105,6 +107,9 @@ cdef class Reader:
     cdef bint waiting, ended  # `record` is read and not yet in a batch; there is no more
     cdef uint32_t last_contig
     cdef int64_t last_position
+    cdef int64_t seam_contig, seam  # records that start before it are passed over
+    cdef int64_t start_offset, stop_offset  # virtual: of the first record, and of the piece's end or 0
+    cdef Bgzf* blocks
     cdef int64_t[::1] tally
     cdef const uint8_t[::1] wanted
     cdef const int64_t[:, ::1] packs
@@ -126,6 +131,8 @@ cdef class Reader:
         self.header = self.hts.sam_hdr_read(self.file)
         if not self.header:
             raise Damaged
+        self.blocks = self.hts.hts_get_bgzfp(self.file)
+        self.start_offset, self.seam_contig = self.offset(), -1
         if threads > 1:
             self.workers = ThreadPool(self.hts.hts_tpool_init(threads), ahead)
             if self.workers.pool:
@@ -154,6 +161,7 @@ cdef class Reader:
         if self.record:
             bam_destroy1(self.record)
         self.iterator = self.index = self.file = self.header = self.record = self.workers.pool = NULL
+        self.blocks = NULL
         self.ended = True
 
     def header_text(self):
@@ -185,21 +193,61 @@ cdef class Reader:
         self.group_samples = np.array([sample for _, sample in pairs], np.int32)
         self.wanted, self.packs, self.other_groups = contigs, packs, other_groups
 
-    def restrict(self, path, index_path, list regions):
-        """Read only these regions, given as bytes. Returns False, and changes nothing, if the index is of no use."""
-        if not self.file or self.index:
-            return False
-        self.index = self.hts.sam_index_load2(self.file, os.fsencode(path), os.fsencode(index_path))
-        if self.index and not regions:
-            self.ended = True
-            return True
-        cdef char** texts = <char**>malloc((len(regions) + 1) * sizeof(char*))
+    def load_index(self, path, index_path):
+        """False if it is of no use."""
+        if self.file and not self.index:
+            self.index = self.hts.sam_index_load2(self.file, os.fsencode(path), os.fsencode(index_path))
+        return self.index != NULL
+
+    def restrict(self, list regions, int64_t seam_contig, int64_t seam, int64_t first_number):
+        """Go on with these regions, given as bytes, but not with records that start before the seam on its contig.
+
+        False if the index refuses them. The reader then goes on from where it is.
+        """
+        self.begin(0, -1, first_number)
+        self.seam_contig, self.seam, self.ended = seam_contig, seam, not regions
+        return not regions or self.query(regions)
+
+    def limit(self, int64_t start, int64_t stop, uint32_t last_contig, int64_t last_position, int64_t first_number):
+        """Go on between two virtual offsets, where 0 is either end. It is damage if no record ends at `stop`."""
+        self.begin(last_contig, last_position, first_number)
+        self.stop_offset = stop
+        if not self.blocks or self.hts.bgzf_seek(self.blocks, start or self.start_offset, SEEK_SET) < 0:
+            raise Damaged
+
+    def first_record(self, int contig, int64_t start, int64_t end):
+        """The virtual offset after the first record over this region, with its contig and position. Or None."""
+        self.begin(0, -1, 0)
+        name = <bytes>self.hts.sam_hdr_tid2name(self.header, contig)
+        if not self.query([b"{%b}:%d-%d" % (name, start + 1, end)]):
+            return None
+        if self.hts.hts_itr_multi_next(self.file, self.iterator, self.record) < 0:
+            return None
+        return self.offset(), self.record.tid, self.record.pos
+
+    cdef int begin(self, uint32_t last_contig, int64_t last_position, int64_t first_number) except -1:
+        """Forget all of the piece before, but its counts."""
+        if not self.file:
+            raise ValueError("the reader is closed")
+        if self.iterator:
+            self.hts.hts_itr_destroy(self.iterator)
+        self.iterator, self.stop_offset, self.seam_contig = NULL, 0, -1
+        self.last_contig, self.last_position, self.n_records = last_contig, last_position, first_number
+        self.waiting = self.ended = self.any_converted = self.n_probed = 0
+        return 0
+
+    cdef bint query(self, list regions) except -1:
+        cdef char** texts = <char**>malloc(len(regions) * sizeof(char*))
         if self.index and texts:
             for number, region in enumerate(regions):
                 texts[number] = region
             self.iterator = self.hts.sam_itr_regarray(self.index, self.header, texts, len(regions))
         free(texts)
         return self.iterator != NULL
+
+    cdef inline int64_t offset(self) noexcept nogil:
+        """The virtual one, as htslib's macro `bgzf_tell` gives it."""
+        return self.blocks.block_address << 16 | self.blocks.block_offset & 0xFFFF if self.blocks else 0
 
     def next_batch(self):
         """A contig's index, its next kept records and their data, and every record passed as SEEN. None at the end."""
@@ -245,10 +293,14 @@ cdef class Reader:
             if not self.waiting:
                 if self.iterator:
                     status = self.hts.hts_itr_multi_next(self.file, self.iterator, record)
+                elif self.stop_offset and self.offset() >= self.stop_offset:
+                    return ENDED if self.offset() == self.stop_offset else DAMAGED
                 else:
                     status = self.hts.sam_read1(self.file, self.header, record)
                 if status < 0:
-                    return ENDED if status == -1 else DAMAGED
+                    return ENDED if status == -1 and not self.stop_offset else DAMAGED
+                if self.iterator and record.tid == self.seam_contig and record.pos < self.seam:
+                    continue
                 if <uint32_t>record.tid < self.last_contig:
                     return DISORDERED
                 if <uint32_t>record.tid == self.last_contig and record.tid >= 0 and record.pos < self.last_position:
@@ -305,8 +357,8 @@ cdef class Reader:
         kept.name_size, kept.n_cigar, kept.length = record.l_qname, record.n_cigar, record.l_qseq
         kept.flag, kept.mapping_quality, kept.md_size = record.flag, record.qual, strlen(md) if md else 0
         kept.mate_start, kept.converted = -1, 0
-        if self.any_converted or self.tally[<int>KEPT] < PROBED_FOR_CONVERSION:
-            kept.converted = converted_base(record)
+        if self.any_converted or self.n_probed < PROBED_FOR_CONVERSION:
+            kept.converted, self.n_probed = converted_base(record), self.n_probed + 1
             self.any_converted |= kept.converted != 0
         if record.flag & PAIRED and not record.flag & MATE_UNMAPPED and record.mtid == record.tid and record.mpos >= 0:
             kept.mate_start = origin + record.mpos

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 _SPLICED = 0.02  # of RNA reads, a twentieth or more cross an intron; aligners for DNA write no introns
 _SAME_STRAND = 0.1  # ligation turns half of the contacts' mates the same way; in other libraries under 1% are
@@ -24,6 +24,9 @@ class Library:
     same_strand: int = 0
     single: int = 0
     piecemeal: int = 0
+
+    def __add__(self, other: Library) -> Library:
+        return Library(**{name: count + getattr(other, name) for name, count in asdict(self).items()})
 
     @property
     def is_rna(self) -> bool:

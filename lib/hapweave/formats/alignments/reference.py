@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import tempfile
+import threading
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -23,6 +24,7 @@ class Reference:
 
     def __init__(self, path: str, scratch: Path) -> None:
         self.source, self._scratch = shown(path), scratch
+        self._lock = threading.Lock()
         self._local = local_name(path, scratch)
         head = first_bytes(self._local)
         if head.startswith(b"\x1f\x8b\x08\x04") and head[12:14] == b"BC":
@@ -56,10 +58,11 @@ class Reference:
         self._fasta.close()
 
     def fetch(self, contig: str, start: int, end: int) -> bytes:
-        """The letters from 0-based `start` to `end`, or as many of them as the contig has."""
+        """The letters from 0-based `start` to `end`, or as many of them as the contig has. Any thread may ask."""
         end = min(end, self.lengths[contig])
         try:
-            return self._fasta.fetch(contig, start, end).encode("ascii") if start < end else b""
+            with self._lock:
+                return self._fasta.fetch(contig, start, end).encode("ascii") if start < end else b""
         except (OSError, ValueError):
             cure = "check that the file is whole, and make its index again with `samtools faidx`"
             raise InputError("it cannot be read", cure, source=self.source, record=f"{contig}:{start + 1}") from None
