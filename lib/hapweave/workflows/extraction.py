@@ -44,6 +44,7 @@ from hapweave.workflows.extraction_sites import SiteStore
 
 _FILE_BYTES_A_SHARE = 256 << 20  # of contacts or barcoded reads, which are joined a share at a time
 _MOST_SHARES = 64  # with more, the pieces of a batch would be too small
+_WORTH_A_THREAD = 1 << 20  # bytes of a window. A smaller one is joined sooner than the GIL is handed to and fro
 _HARMLESS = ("at no site", "of another sample", "secondary", "supplementary")
 
 
@@ -275,7 +276,9 @@ class ReadJob(contextlib.ExitStack):
             for window, ticket in pieces:
                 windows.setdefault(window, []).append(ticket)
         in_order = [windows[number] for number in sorted(windows)]
-        return len(windows), ordered_map(join, in_order, options.threads if len(windows) > 3 else 1)
+        n_bytes = sum(ticket.size for tickets in in_order for ticket in tickets)
+        is_heavy = len(windows) > 3 and n_bytes > _WORTH_A_THREAD * len(windows)
+        return len(windows), ordered_map(join, in_order, options.threads if is_heavy else 1)
 
     def _diagnose(self) -> None:
         account = self._run.account
