@@ -17,7 +17,8 @@ Region = tuple[int, int, int]
 
 _PIECE_BYTES = 16 << 20  # of file: a seventh of a second, so that the threads end together
 _REGION_BYTES = 64 << 20  # the same for regions, where the reads across a cut are inflated twice
-_MOST_UNEVEN, _FEWEST_SHARES = 3, 16  # no piece is both so many times its share, and over one in so many of the file
+_MOST_PIECES = 512  # enough for any number of threads, and each cut costs a seek
+_MOST_UNEVEN, _FEWEST_SHARES = 3, 16  # no piece may be over so many times its size and one in so many of the file
 _BLOCK_SHIFT = 16  # a virtual offset holds a place in the file from this bit up
 
 
@@ -57,7 +58,7 @@ def pieces_of_file(reader: Reader, lengths: Sequence[int], n_bytes: int) -> list
 
 def _evenly(regions: Sequence[Region], count: int) -> Iterator[list[Region]]:
     """In up to so many groups, or in one, of as many bases each."""
-    size = -(-sum(end - start for _, start, end in regions) // max(count, 1))
+    size = -(-sum(end - start for _, start, end in regions) // min(max(count, 1), _MOST_PIECES))
     group, room = list[Region](), size
     for contig, start, end in regions:
         while start < end:
