@@ -137,7 +137,8 @@ class PhasingJob:
             ploidy_is_given=self.ploidy_is_given,
         )
         with contextlib.ExitStack() as stack:
-            out = stack.enter_context(open_vcf_output(run.outputs, run.output, vcf.highest_position, run.account))
+            highest, threads = vcf.highest_position, self.options.threads
+            out = stack.enter_context(open_vcf_output(run.outputs, run.output, highest, run.account, threads=threads))
             writer = PhasedWriter(
                 out,
                 vcf,
