@@ -23,6 +23,8 @@ from hapweave.limits import MAX_GENOTYPES
 
 from hapweave.methods.population._call_table cimport *
 
+from hapweave.kernels.aligned import empty_floats, filled_floats
+
 cdef extern from "inner_loops.h" nogil:
     enum: SIMD_WIDTH
     unsigned int flush_denormals()
@@ -78,11 +80,11 @@ cdef class Batch:
         self.top = self.starts[self.k]
         self.n_states = self.starts[self.k + 1] - self.top
         self.state_bytes = self.n_states * SIMD_WIDTH * sizeof(float)
-        self.arriving = np.empty((call_table.n_sites, self.n_states, SIMD_WIDTH), np.float32)
-        stacks = np.zeros((5, self.top + self.n_states, SIMD_WIDTH), np.float32)
+        self.arriving = empty_floats(call_table.n_sites, self.n_states, SIMD_WIDTH)
+        stacks = filled_floats(0, 5, self.top + self.n_states, SIMD_WIDTH)
         self.forward, self.backward, self.product, self.factors, self.emitted = stacks
-        self.ones, self.entering, self.crossed = np.ones((3, self.z, SIMD_WIDTH), np.float32)
-        self.forms = np.empty((self.k, self.z, SIMD_WIDTH), np.float32)
+        self.ones, self.entering, self.crossed = filled_floats(1, 3, self.z, SIMD_WIDTH)
+        self.forms = empty_floats(self.k, self.z, SIMD_WIDTH)
         self.genotypes = np.empty((MAX_GENOTYPES, SIMD_WIDTH, MAX_POPULATION_PLOIDY), np.int8)
         self.weights = np.empty((MAX_GENOTYPES, SIMD_WIDTH), np.float32)
         self.chances = np.empty(max(MAX_GENOTYPES, self.z))

@@ -30,7 +30,7 @@ from hapweave.methods.population._donors cimport Donors, HaplotypePool
 from hapweave.methods.population._given_phase cimport GivenPhase
 from hapweave.methods.population._reads cimport Reads
 
-from hapweave.kernels.aligned import empty_floats
+from hapweave.kernels.aligned import empty_floats, filled_floats
 
 cdef extern from "inner_loops.h" nogil:
     enum: SIMD_WIDTH
@@ -112,8 +112,7 @@ cdef class GibbsSampler:
         self.rates, self.allele_odds, self.rests, self.factors = rates, allele_odds, rests, dict(factors)
         n_sites, width = call_table.n_sites, call_table.calls.shape[2] * donors.count
         self.counts = np.zeros((2, n_sites), np.int64)
-        self.weights, self.backward = empty_floats(width), empty_floats(width * n_sites)
-        self.weights[:] = 0
+        self.weights, self.backward = filled_floats(0, width), empty_floats(width * n_sites)
         self.chances, self.path = np.empty(donors.count), np.empty(n_sites, np.int32)
         self.old_words, self.new_words = np.zeros((2, self.pool.n_words, MAX_POPULATION_PLOIDY), np.uint32)
         self.spread = np.zeros((n_sites, MAX_POPULATION_PLOIDY), np.int8)

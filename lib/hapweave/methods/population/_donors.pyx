@@ -18,6 +18,8 @@ import numpy as np
 from hapweave.kernels.limits cimport MAX_POPULATION_PLOIDY
 from hapweave.methods.population._call_table cimport random_bits
 
+from hapweave.kernels.aligned import filled_floats
+
 cdef enum:
     LEAST_SPACING = 16  # sites between two checkpoints, at which neighbours are looked up
     CHECKPOINT_SHIFT = 7  # from one sort to the next; odd, so that every site takes its turn
@@ -169,7 +171,7 @@ cdef class Donors:
 
     def __init__(self, HaplotypePool pool, int count, bint traced=False):
         self.pool, self.count = pool, count
-        self.words = np.zeros((pool.n_words, count), np.uint32)
+        self.words = filled_floats(0, pool.n_words, count).view(np.uint32)
         self.slot_of = np.full(pool.n_haplotypes, -1, np.int32)
         self.holder, self.since, self.seen, self.older, self.newer = np.zeros((5, count), np.int32)
         self.owners = np.zeros((pool.n_sites if traced else 0, count), np.int32)

@@ -92,11 +92,13 @@ INLINE void forward_body(const int k, Forward *forward, const Emission *site, fl
     const ints *donors = (const ints *)site->donors;
     const int32_t mask = site->mask;
     const float jumped = forward->jumped;
+#pragma GCC unroll 4
     for (int first = 0; first < k; first += 2) {
         const int second = first + 1 < k ? first + 1 : first;
         const float scale[2] = {forward->scale[first], forward->scale[second]};
         const float mismatch[2] = {site->mismatch[first], site->mismatch[second]};
         const int32_t codes[2] = {site->codes[first], site->codes[second]};
+        floats pair[2] = {{0}};
         for (int d = 0; d < n; d++) {
             const ints alleles = donors[d] & mask;
             for (int i = 0; i <= second - first; i++) {
@@ -105,9 +107,10 @@ INLINE void forward_body(const int k, Forward *forward, const Emission *site, fl
                 if (keep) kept[(first + i) * n + d] = weight;
                 weight *= (floats)(other ^ (flip & (alleles == codes[i])));
                 weights[(first + i) * n + d] = weight;
-                sums[first + i] += weight;
+                pair[i] += weight;
             }
         }
+        sums[second] = pair[1], sums[first] = pair[0];
     }
     sum_vectors(k, sums, (float *)&totals);
     *(floats *)forward->scale = (1 - site->jump) / totals;
