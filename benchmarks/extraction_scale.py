@@ -78,9 +78,9 @@ def shapes(names: list[str], folder: Path) -> Iterator[list[object]]:
         yield [name, *(f"{one.cpu:.1f} s, {one.megabytes:.0f} MB" for one in used)]
 
 
-def speed(data: Path, scratch: Path) -> Iterator[list[object]]:
-    folders = [harness.data_set(data, "tetraploid-hifi", 1, "tetraploid-hifi-5mb", length=5_000_000)]
-    folders += [harness.data_set(data, name, 1) for name in ("diploid-ont", "tetraploid-ont", "tetraploid-illumina")]
+def speed(data: Path, seed: int, scratch: Path) -> Iterator[list[object]]:
+    folders = [harness.data_set(data, "tetraploid-hifi", seed, "tetraploid-hifi-5mb", length=5_000_000)]
+    folders += [harness.data_set(data, name, seed) for name in ("diploid-ont", "tetraploid-ont", "tetraploid-illumina")]
     for folder in folders:
         bam, outputs = folder / "reads.bam", [scratch / "1.tsv", scratch / "2.tsv"]
         inputs = ["--bam", bam, "--vcf", folder / "exact.vcf.gz", "--reference", folder / "ref.fa"]
@@ -102,7 +102,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         if "speed" in arguments.only:
             header = ["set", "CPU s", "times samtools view -c", "times pysam's view -c", "speed-up on 2 threads"]
-            harness.print_table("Extraction", [*header, "MB", "bytes an allele"], speed(arguments.data, Path(scratch)))
+            rows = speed(arguments.data, arguments.seeds[0], Path(scratch))
+            harness.print_table("Extraction", [*header, "MB", "bytes an allele"], rows)
         if "shapes" in arguments.only:
             header = ["input", "extract-fragments", "tag-reads"]
             harness.print_table("Unusual shapes", header, shapes(arguments.shapes, Path(scratch)))

@@ -38,6 +38,7 @@ _NEIGHBOURS, _MOST_OFFERS = 4, 256  # of one name, that are tried on each side o
 _FAR, _NEAR, _OVERLAPPING = 1000, 2000, 3000  # merits. Twice the confidence is added, which is under 200
 _FILE_BYTES_A_SHARE = 16 << 20  # of alignments. Their records then take about as much memory
 _MOST_SHARES = 4096
+_CHEAP_SHARES, _LEAST_SHARE = 16, 1 << 20  # so many cost nothing, and a file that packs very well needs them
 _RECORDS_A_PAGE = 1 << 16
 _HELD_BYTES = 4 << 20  # of rows, before they go to disk
 _ARRAY_BYTES = 256  # that Python adds for each array held
@@ -79,7 +80,8 @@ class _Buckets:
 
 class TagSorter:
     def __init__(self, scratch: Path, file_bytes: int) -> None:
-        self._scratch, self._n_shares = scratch, min(1 + file_bytes // _FILE_BYTES_A_SHARE, _MOST_SHARES)
+        wanted = max(file_bytes // _FILE_BYTES_A_SHARE, min(file_bytes // _LEAST_SHARE, _CHEAP_SHARES))
+        self._scratch, self._n_shares = scratch, min(1 + wanted, _MOST_SHARES)
         self._offers = _Buckets(scratch, OFFER)
         self.begin()
 
