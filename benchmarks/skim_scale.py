@@ -18,9 +18,10 @@ from pathlib import Path
 
 import numpy as np
 import pysam
+import yaml
 
 import harness
-from harness import data_set, print_table, run, score
+from harness import data_set, print_table, run
 
 TILE = 2_000_000  # bases of potato-skim
 PARENTS, PLOIDY = ("mother", "father"), 4
@@ -207,12 +208,15 @@ def measure(folder: Path, out: Path, threads: int) -> list[object]:
     inputs = ("--vcf", folder / "calls.vcf.gz", "--ped", folder / "family.ped", "--fragments", folder / "fragments.tsv")
     tables = ("--inheritance", out.with_name("inheritance.tsv"))
     usage = run("phase-trio", *inputs, "--regenotype", *tables, "--threads", threads, "-o", out)
-    parents, offspring = (
-        score(out, folder / "truth.vcf.gz", *(word for name in names for word in ("--sample", name)))
-        for names in (PARENTS, [f"child{number + 1}" for number in range(SCORED_OFFSPRING)])
-    )
-    shares = parents["phased"], parents["hamming"], offspring["wrong_dosage"], offspring["hamming"]
-    return [usage.cpu, round(usage.megabytes), parents["blocks"], *(f"{share:.3%}" for share in shares)]
+    # One run of score for all, as reading the output is most of its time.
+    names = [*PARENTS, *(f"child{number + 1}" for number in range(SCORED_OFFSPRING))]
+    scoring = ("--vcf", out, "--truth", folder / "truth.vcf.gz", "--format", "yaml", "-o", out.with_name("scores.yaml"))
+    run("score", *scoring, *(word for name in names for word in ("--sample", name)))
+    rows = {row["sample"]: row for row in yaml.safe_load(scoring[-1].read_text())}
+    parents, offspring = [rows[name] for name in PARENTS], [rows[name] for name in names[len(PARENTS) :]]
+    wanted = (parents, "phased"), (parents, "hamming"), (offspring, "wrong_dosage"), (offspring, "hamming")
+    shares = (f"{np.mean([row[key] for row in own]):.3%}" for own, key in wanted)
+    return [usage.cpu, round(usage.megabytes), sum(row["blocks"] for row in parents), *shares]
 
 
 def main() -> None:
