@@ -8,7 +8,7 @@ import threading
 import zlib
 from typing import IO, NamedTuple
 
-_IN_MEMORY = 8 << 20
+_IN_MEMORY = 16 << 20  # bytes, so that a small run needs no file
 _OBJECT_BYTES = 48  # that Python adds for each string held
 _UNPACKED = 4 << 30  # more than a chromosome needs. Past this, room in TMPDIR matters more than the time to compress
 

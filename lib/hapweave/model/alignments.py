@@ -87,20 +87,20 @@ class ReadAlleles:
         """Fragments start to stop, without a copy."""
         if stop - start == len(self):
             return self
-        whole, offsets = self.fragments, self.fragments.offsets[start : stop + 1]
-        entries = slice(offsets[0], offsets[-1])
-        part = Fragments(offsets - offsets[0], whole.sites[entries], whole.alleles[entries], whole.qualities[entries])
-        return ReadAlleles(part, self.reads[start:stop], self.names[start:stop])
+        return ReadAlleles(self.fragments.rows(start, stop), self.reads[start:stop], self.names[start:stop])
 
     def to_bytes(self) -> bytes:
+        """The sites go as runs of neighbours, in which a site less the number of its entry stays the same."""
         own = self.fragments
-        sizes = np.array([len(self), len(own.sites), self.names.shape[1]], np.int64)
-        arrays = (sizes, own.offsets, self.reads, own.sites, own.alleles, own.qualities, self.names)
+        starts = np.flatnonzero(np.append(len(self) > 0, own.sites[1:] != own.sites[:-1] + 1))
+        runs = np.array([own.sites[starts] - starts, np.diff(starts, append=len(own.sites))], np.int32)
+        sizes = np.array([len(self), len(own.sites), len(starts), self.names.shape[1]], np.int64)
+        arrays = (sizes, own.offsets, self.reads, runs, own.alleles, own.qualities, self.names)
         return b"".join([array.reshape(-1).view(np.uint8).data for array in arrays])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> ReadAlleles:
-        """Its arrays are views of the data."""
+        """From `to_bytes`. Its arrays, but for the sites, are views of the data."""
         done = 0
 
         def take(kind: DTypeLike, count: int) -> NDArray[Any]:
@@ -109,9 +109,11 @@ class ReadAlleles:
             done += array.nbytes
             return array
 
-        count, size, width = take(np.int64, 3).tolist()
+        count, size, n_runs, width = take(np.int64, 4).tolist()
         offsets, reads = take(np.int64, count + 1), take(READ, count)
-        fragments = Fragments(offsets, take(np.int32, size), take(np.uint8, size), take(np.uint8, size))
+        sites = np.repeat(take(np.int32, n_runs), take(np.int32, n_runs))
+        sites += np.arange(size, dtype=np.int32)
+        fragments = Fragments.unchecked(offsets, sites, take(np.uint8, size), take(np.uint8, size), None)
         return cls(fragments, reads, take(np.uint8, count * width).reshape(count, width))
 
     @classmethod

@@ -83,7 +83,7 @@ class Fragments:
         qualities: NDArray[np.uint8],
         kinds: NDArray[np.uint8] | None,
     ) -> Fragments:
-        """From contiguous arrays that a kernel has made of checked ones."""
+        """From contiguous arrays that were made of checked ones."""
         made = object.__new__(cls)
         kinds = kinds if kinds is not None and kinds.any() else None
         vars(made).update(offsets=offsets, sites=sites, alleles=alleles, qualities=qualities, kinds=kinds)
@@ -156,11 +156,11 @@ class Fragments:
         return Fragments.unchecked(offsets, *gather(self, self.offsets[:-1][indexes], offsets), self._kinds_at(indexes))
 
     def rows(self, start: int, stop: int, *, first_site: int = 0) -> Fragments:
-        """Neighbouring fragments, with their sites numbered from `first_site`."""
+        """Neighbouring fragments, with their sites numbered from `first_site`, before which none may lie."""
         offsets = self.offsets[start : stop + 1]
         part, kinds = slice(offsets[0], offsets[-1]), None if self.kinds is None else self.kinds[start:stop]
         sites = self.sites[part] - first_site if first_site else self.sites[part]
-        return Fragments(offsets - offsets[0], sites, self.alleles[part], self.qualities[part], kinds=kinds)
+        return Fragments.unchecked(offsets - offsets[0], sites, self.alleles[part], self.qualities[part], kinds)
 
     def in_fixed_order(self) -> Fragments:
         """By first site, and then in an order that follows from the fragments' contents alone."""
@@ -200,12 +200,12 @@ class Fragments:
     def concatenate(cls, parts: Sequence[Fragments]) -> Fragments:
         if len(parts) < 2:
             return parts[0] if parts else cls.from_lists([])
-        return cls(
+        return cls.unchecked(
             offsets_of(np.concatenate([part.lengths for part in parts])),
             np.concatenate([part.sites for part in parts]),
             np.concatenate([part.alleles for part in parts]),
             np.concatenate([part.qualities for part in parts]),
-            kinds=np.concatenate([part.each_kind for part in parts]),
+            np.concatenate([part.each_kind for part in parts]),
         )
 
     @classmethod
