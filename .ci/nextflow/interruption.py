@@ -1,4 +1,4 @@
-"""Kills a running pipeline as a power cut would. The pipeline's tests and benchmarks/whole_genome.py share this."""
+"""Kills a running pipeline outright. The pipeline's tests and benchmarks/whole_genome.py share this."""
 
 from __future__ import annotations
 
