@@ -19,6 +19,7 @@ _PIECE_BYTES = 16 << 20  # of file: a seventh of a second, so that the threads e
 _REGION_BYTES = 64 << 20  # the same for regions, where the reads across a cut are inflated twice
 _MOST_PIECES = 512  # enough for any number of threads, and each cut costs a seek
 _MOST_UNEVEN, _FEWEST_SHARES = 3, 16  # no piece may be over so many times its size and one in so many of the file
+_INDEX_STEP = 1 << 14  # bases. At each such step, an index leads straight to the first read
 _BLOCK_SHIFT = 16  # a virtual offset holds a place in the file from this bit up
 
 
@@ -46,8 +47,8 @@ def pieces_of_file(reader: Reader, lengths: Sequence[int], n_bytes: int) -> list
     """The reader has the index. That only proposes cuts: each piece must be found to end where the next one starts."""
     groups = list(_evenly([(contig, 0, length) for contig, length in enumerate(lengths)], n_bytes // _PIECE_BYTES))
     cuts = {0: (0, -1)}
-    for group in groups[1:]:
-        if found := reader.first_record(*group[0]):
+    for (contig, start, end), *_ in groups[1:]:
+        if found := reader.first_record(contig, start - start % _INDEX_STEP, end):
             cuts[found[0]] = found[1:]
     offsets = sorted(cuts)
     largest = max(stop - start for start, stop in pairwise([*offsets, n_bytes << _BLOCK_SHIFT])) >> _BLOCK_SHIFT
