@@ -22,37 +22,50 @@ def in_order(const int64_t[::1] offsets, const int32_t[::1] sites):
     return not faults
 
 
-def renumber(fragments, const int32_t[::1] new_index, int64_t first):
-    """The four arrays, with site s called new_index[s - first], and which fragments are left.
+def renumber(fragments, int64_t start, int64_t stop, int32_t shift, const int32_t[::1] new_index=None):
+    """The four arrays with only the sites start:stop, and which fragments are left.
 
-    A site is dropped where its new index is -1 or does not exist. Raises ValueError if the new sites do not rise.
+    Site s is then called s - shift. Or, with `new_index`, new_index[s - shift], and it is dropped where that is -1.
+    Raises ValueError if the new sites do not rise.
     """
     cdef const int64_t[::1] offsets = fragments.offsets
     cdef const int32_t[::1] sites = fragments.sites
     cdef const uint8_t[::1] alleles = fragments.alleles, qualities = fragments.qualities
-    arrays, left_array = _room(fragments)
+    if start < shift or (new_index is not None and stop - shift > len(new_index)):
+        raise ValueError("each site that stays needs a new number")
+    arrays = [np.empty_like(getattr(fragments, name)) for name in ("offsets", "sites", "alleles", "qualities")]
+    left_array = np.zeros(len(fragments), np.uint8)
     cdef uint8_t[::1] left = left_array
     cdef int64_t[::1] new_offsets = arrays[0]
     cdef int32_t[::1] new_sites = arrays[1]
     cdef uint8_t[::1] new_alleles = arrays[2], new_qualities = arrays[3]
-    cdef Py_ssize_t fragment, start, stop, count = 0, size = 0
+    cdef Py_ssize_t fragment, entry, first, end, count = 0, size = 0
     cdef int faults = 0
     with nogil:
         new_offsets[0] = 0
         for fragment in range(offsets.shape[0] - 1):
-            start, stop = offsets[fragment], offsets[fragment + 1]
-            trim(&sites[0], &start, &stop, first, first + new_index.shape[0])
-            if start < stop:
-                size += copy_kept(&new_sites[size], &new_alleles[size], &new_qualities[size], &sites[start],
-                                  &alleles[start], &qualities[start], stop - start, &new_index[0] - first)
-            for start in range(new_offsets[count] + 1, size):
-                faults |= new_sites[start] <= new_sites[start - 1]
+            first, end = offsets[fragment], offsets[fragment + 1]
+            trim(&sites[0], &first, &end, start, stop)
+            if first == end:
+                continue
+            if new_index is None:
+                for entry in range(end - first):
+                    new_sites[size + entry] = sites[first + entry] - shift
+                memcpy(&new_alleles[size], &alleles[first], end - first)
+                memcpy(&new_qualities[size], &qualities[first], end - first)
+                size += end - first
+            else:
+                size += copy_kept(&new_sites[size], &new_alleles[size], &new_qualities[size], &sites[first],
+                                  &alleles[first], &qualities[first], end - first, &new_index[0] - shift)
+                for entry in range(new_offsets[count] + 1, size):
+                    faults |= new_sites[entry] <= new_sites[entry - 1]
             if size > new_offsets[count]:
                 count += 1
                 new_offsets[count], left[fragment] = size, 1
     if faults:
         raise ValueError("the order of a fragment's sites must hold")
-    return _used(arrays, count, size), left_array.view(np.bool_)
+    kept = [arrays[0][: count + 1], arrays[1][:size], arrays[2][:size], arrays[3][:size]]
+    return tuple(kept if 2 * size > sites.shape[0] else [array.copy() for array in kept]), left_array.view(np.bool_)
 
 
 cdef inline Py_ssize_t copy_kept(int32_t* new_sites, uint8_t* new_alleles, uint8_t* new_qualities, const int32_t* sites,
@@ -66,42 +79,6 @@ cdef inline Py_ssize_t copy_kept(int32_t* new_sites, uint8_t* new_alleles, uint8
         new_sites[size], new_alleles[size], new_qualities[size] = site, alleles[entry], qualities[entry]
         size += site >= 0
     return size
-
-
-def crop(fragments, int64_t start, int64_t stop, int32_t shift):
-    """As `renumber`, where the sites start:stop stay, and are lowered by `shift`."""
-    cdef const int64_t[::1] offsets = fragments.offsets
-    cdef const int32_t[::1] sites = fragments.sites
-    cdef const uint8_t[::1] alleles = fragments.alleles, qualities = fragments.qualities
-    arrays, left_array = _room(fragments)
-    cdef uint8_t[::1] left = left_array
-    cdef int64_t[::1] new_offsets = arrays[0]
-    cdef int32_t[::1] new_sites = arrays[1]
-    cdef uint8_t[::1] new_alleles = arrays[2], new_qualities = arrays[3]
-    cdef Py_ssize_t fragment, entry, first, end, count = 0, size = 0
-    with nogil:
-        new_offsets[0] = 0
-        for fragment in range(offsets.shape[0] - 1):
-            first, end = offsets[fragment], offsets[fragment + 1]
-            trim(&sites[0], &first, &end, start, stop)
-            if first < end:
-                for entry in range(end - first):
-                    new_sites[size + entry] = sites[first + entry] - shift
-                memcpy(&new_alleles[size], &alleles[first], end - first)
-                memcpy(&new_qualities[size], &qualities[first], end - first)
-                count, size = count + 1, size + end - first
-                new_offsets[count], left[fragment] = size, 1
-    return _used(arrays, count, size), left_array.view(np.bool_)
-
-
-def _room(fragments):
-    arrays = [np.empty_like(getattr(fragments, name)) for name in ("offsets", "sites", "alleles", "qualities")]
-    return arrays, np.zeros(len(fragments), np.uint8)
-
-
-def _used(arrays, Py_ssize_t count, Py_ssize_t size):
-    kept = [arrays[0][: count + 1], arrays[1][:size], arrays[2][:size], arrays[3][:size]]
-    return tuple(kept if 2 * size > len(arrays[1]) else [array.copy() for array in kept])
 
 
 def count_depths(fragments):

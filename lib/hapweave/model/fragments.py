@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hapweave.errors import InputError
 from hapweave.limits import MAX_ALLELES
-from hapweave.model._fragments import checksums, count_depths, crop, find_gaps, gather, in_order, renumber
+from hapweave.model._fragments import checksums, count_depths, find_gaps, gather, in_order, renumber
 from hapweave.model.kinds import FragmentKind
 
 LONGEST_INSERT = 1000
@@ -180,7 +180,7 @@ class Fragments:
 
         The order of each fragment's sites must hold.
         """
-        arrays, kept = renumber(self, np.ascontiguousarray(new_index, np.int32), first)
+        arrays, kept = renumber(self, first, first + len(new_index), first, np.ascontiguousarray(new_index, np.int32))
         return Fragments.unchecked(*arrays, self._kinds_at(kept))
 
     def window(self, start: int, stop: int) -> Fragments:
@@ -190,7 +190,7 @@ class Fragments:
         """Cut down to start <= site < stop, and with the sites numbered from `first_site`, which is at most `start`."""
         if not first_site and stop >= self.end and start <= self.first_sites.min(initial=start):
             return self
-        arrays, kept = crop(self, max(start, first_site), min(stop, self.end), first_site)
+        arrays, kept = renumber(self, max(start, first_site), min(stop, self.end), first_site)
         return Fragments.unchecked(*arrays, self._kinds_at(kept))
 
     def long_range(self) -> Fragments:

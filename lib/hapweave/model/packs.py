@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hapweave.model.fragments import Fragments, FragmentSource
-from hapweave.model.genotypes import UNPHASED, Genotypes, Phasing, SiteTable
+from hapweave.model.genotypes import Genotypes, SiteTable
 from hapweave.model.sites import Sites
 
 
@@ -47,32 +47,6 @@ def members(
             if edges[number] < edges[number + 1]
         }
         yield Member(rows, _cut_out(genotypes, number, rows), own)
-
-
-def one_by_one(
-    phase_contig: Callable[[Genotypes, Mapping[str, FragmentSource]], Phasing],
-    genotypes: Genotypes,
-    fragments: Mapping[str, FragmentSource],
-    phasing: Phasing,
-    chosen: NDArray[np.bool_],
-) -> None:
-    """Phase the `chosen` contigs of a pack each by itself, and enter them in the pack's `phasing`.
-
-    Their labels follow the highest so far. A table that either phasing lacks is left as it is.
-    """
-    alt_starts = np.append(0, np.cumsum(genotypes.sites.n_alleles - 1, dtype=np.int64))
-    labelled = {"blocks": phasing.blocks, "haplotype_blocks": phasing.haplotype_blocks}
-    free = {name: int(table.max(initial=UNPHASED)) + 1 for name, table in labelled.items() if table is not None}
-    for member in members(genotypes, fragments, chosen):
-        part, rows = phase_contig(member.genotypes, member.fragments), member.rows
-        for name in (one.name for one in fields(Phasing)):
-            whole, own = getattr(phasing, name), getattr(part, name)
-            if whole is None or own is None:
-                continue
-            if name in free:
-                own = np.where(own == UNPHASED, UNPHASED, own + free[name])
-                free[name] = max(free[name], int(own.max(initial=UNPHASED)) + 1)
-            whole[:, slice(alt_starts[rows.start], alt_starts[rows.stop]) if name == "dosages" else rows] = own
 
 
 def _cut_out(genotypes: Genotypes, number: int, rows: slice) -> Genotypes:

@@ -179,7 +179,7 @@ class FragmentStore:
         """All samples' pieces in our own format."""
         numbers, sections = zip(*layer, strict=True)
         lines = [b"".join(map(self._temp_store.get, section.site_lines)) for section in sections]
-        counts = [text.count(b"\n") for text in lines] if sites.packed else [0]
+        counts = [text.count(b"\n") for text in lines] if sites.packed else [0]  # a lone contig's is not needed
         positions, alleles = _parse.read_sites(b"".join(lines))
         if sites.packed:  # no record of the VCF lies so far out
             positions = np.minimum(positions, (1 << PACK_SHIFT) - 1) + (np.repeat(numbers, counts) << PACK_SHIFT)

@@ -17,6 +17,7 @@ cimport cython
 from hapweave.kernels.limits cimport MAX_PLOIDY
 from hapweave.formats.vcf._columns cimport *
 from hapweave.formats.vcf._spelling cimport *
+from hapweave.model._call cimport same_alleles
 
 from hapweave.limits import MAX_ALLELES
 from hapweave.model.genotypes import FLAG_NAMES
@@ -46,21 +47,6 @@ cdef list FLAG_TEXTS = [
 cdef Py_ssize_t CELL_BYTES = (
     NUMBER_BYTES * (MAX_PLOIDY + 6) + 2 * DECIMAL_BYTES * MAX_ALLELES + max(map(len, FLAG_TEXTS))
 )
-
-
-cdef bint same_alleles(const signed char* a, const signed char* b, int count) noexcept nogil:
-    cdef int i = 0, j, balance
-    while i < count and a[i] == b[i]:
-        i += 1
-    if i == count:
-        return True
-    for i in range(count):
-        balance = 0
-        for j in range(count):
-            balance += (a[j] == a[i]) - (b[j] == a[i])
-        if balance:
-            return False
-    return True
 
 
 cdef bint has_missing_allele(text call) noexcept nogil:

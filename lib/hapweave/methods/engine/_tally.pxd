@@ -4,6 +4,7 @@ from libc.math cimport log10f
 
 from hapweave.kernels.limits cimport MAX_PLOIDY
 from hapweave.kernels.simd cimport allele
+from hapweave.model._call cimport same_alleles
 
 cdef enum:
     SURE = 99
@@ -22,17 +23,6 @@ cdef inline void reset(Tally* tally, int ploidy) noexcept nogil:
     for a in range(ploidy):
         for b in range(ploidy):
             tally.flips[a][b] = 0
-
-
-cdef inline bint same_alleles(const allele* one, const allele* other, int count) noexcept nogil:
-    cdef int a, b, balance
-    for a in range(count):
-        balance = 0
-        for b in range(count):
-            balance += (one[b] == one[a]) - (other[b] == one[a])
-        if balance:
-            return False
-    return True
 
 
 cdef inline void count_in(Tally* tally, const allele* call, const allele* other, int ploidy, int paternal,

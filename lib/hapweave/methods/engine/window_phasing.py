@@ -29,7 +29,7 @@ from hapweave.methods.likelihoods.depth import fit_depth
 from hapweave.methods.likelihoods.paralogs import SET_ASIDE, find_paralogs
 from hapweave.methods.likelihoods.sites import SiteEvidence, covered_by_fragments
 from hapweave.model import ABSENT, MISSING, Fragments, Genotypes
-from hapweave.model.genotypes import ABSENT_COPY, DOUBTED_DOSAGE, EXTRA_COPY, heterozygous
+from hapweave.model.genotypes import ABSENT_COPY, DOUBTED_DOSAGE, EXTRA_COPY, heterozygous, same_genotypes
 from hapweave.model.kinds import FragmentKind
 from hapweave.model.rows import any_in_row, varies_in_row
 
@@ -92,9 +92,9 @@ class WindowPhaser:
         if self._plan.passes:
             may_change &= ~trusted | (certainty >= _SURE_TO_OVERRULE) | (self._flags > 0) | any_in_row(calls == MISSING)
         # A call that must stay can still be phased if one copy is absent: it has the allele that the others leave.
-        stays = ~may_change & (n_absent == 1) & _same_genotypes(whole, calls)
+        stays = ~may_change & (n_absent == 1) & same_genotypes(whole, calls)
         found[stays] = whole[stays]
-        agrees = _same_genotypes(found, calls)
+        agrees = same_genotypes(found, calls)
         if (anew := on_contigs_with(~agrees, self._contigs)).any():
             second, layout = self._phase_as(found, anew & (weighed | varied) & varies_in_row(found))
             rows = np.flatnonzero(anew)
@@ -220,7 +220,3 @@ class WindowPhaser:
         haplotypes[haplotypes == self._n_alleles[layout.sites, None]] = MISSING
         result.put(layout.sites, replace(estimate, groups=layout.groups.astype(np.int32)))
         return result, layout
-
-
-def _same_genotypes(one: NDArray[np.int8], other: NDArray[np.int8]) -> NDArray[np.bool_]:
-    return ~any_in_row(np.sort(one) != np.sort(other))
