@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class Gamete:
     """What one parent gave one offspring. Homologue h is the parent's haplotype h in the same `Phasing`.
 
     role: "father" or "mother".
-    table: the columns of `homologues`, `percent`, `crossovers` and `copies`. Each of these is spelt out when asked for.
+    table: the columns of `homologues`, `percent`, `crossovers` and `copies`. Each is spelt out when first used.
     """
 
     offspring: str
@@ -62,22 +63,22 @@ class Gamete:
         """Half the parent's ploidy."""
         return int(self.table.values.shape[1] - 2) // 3
 
-    @property
+    @cached_property
     def homologues(self) -> NDArray[np.int8]:
         """(sites, size) in rising order; -1 at a site that the family was not phased at."""
         return self.columns(self.table.values).homologues.repeat(self.table.lengths, axis=0)
 
-    @property
+    @cached_property
     def percent(self) -> NDArray[np.uint8]:
         """(sites,) the chance of that set, from 0 to 100."""
         return self.columns(self.table.values).percent.repeat(self.table.lengths)
 
-    @property
+    @cached_property
     def crossovers(self) -> NDArray[np.uint8]:
         """(sites,) how many homologues changed since the site before it on the genetic map."""
         return self.columns(self.table.values).crossovers.repeat(self.table.lengths)
 
-    @property
+    @cached_property
     def copies(self) -> NDArray[np.uint8]:
         """(sites, the parent's ploidy) expected copies of each homologue, in hundredths."""
         return self.columns(self.table.values).copies.repeat(self.table.lengths, axis=0)
