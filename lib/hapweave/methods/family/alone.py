@@ -12,6 +12,7 @@ from hapweave.methods.engine.read_phasing import phase_individuals
 from hapweave.methods.family.members import Members
 from hapweave.model import Phasing
 from hapweave.model.fragments import Combined
+from hapweave.model.genotypes import same_genotypes
 
 
 def phase_alone(members: Members, names: Collection[str], phasing: Phasing, account: Account) -> None:
@@ -30,6 +31,6 @@ def phase_alone(members: Members, names: Collection[str], phasing: Phasing, acco
         parts = [*filter(None, [members.sources.get(name)]), *(phase.fragments for phase in members.known[name])]
         found = Phasing.unphased(settled, certainty=True)
         phase_individuals(settled, {0: Combined(parts)}, replace(plan, regenotype=False), found, account, ignore)
-        same = (np.sort(found.haplotypes[0], axis=1) == np.sort(calls[0], axis=1)).all(axis=1)
+        same = same_genotypes(found.haplotypes[0], calls[0])
         phasing.haplotypes[sample, same, : calls.shape[2]] = found.haplotypes[0, same]
         phasing.blocks[sample], phasing.quality[sample] = np.where(same, [found.blocks[0], found.quality[0]], -1)

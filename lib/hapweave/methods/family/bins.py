@@ -156,7 +156,7 @@ class _Part:
         bins, log_odds = np.where(usable, self._bins, -1), np.log(1 / errors - 1).astype(np.float64)
         for child, name in enumerate(cross.offspring):
             if name in names and (reads := self._data.reads(name, known=False)):
-                depths = np.bincount(reads.sites, minlength=len(usable)) * usable
+                depths = reads.depths(len(usable)) * usable
                 power = min(1, OFFSPRING_DEPTH * cross.ploidy * depths.sum() / max(depths @ depths, 1))
                 logs = self.logs[..., child]
                 add_read_logs(logs, reads, bins, haplotypes, log_odds, *sides_of(cross, self._meioses), power)

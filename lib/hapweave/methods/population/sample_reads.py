@@ -13,6 +13,7 @@ from hapweave.methods.likelihoods.depth import DEEPEST_COPY, fit_depth
 from hapweave.methods.likelihoods.paralogs import SET_ASIDE, find_paralogs
 from hapweave.model import MISSING, Fragments, Sites
 from hapweave.model.kinds import FragmentKind
+from hapweave.model.rows import varies_in_row
 
 _KEY_BITS = 40  # of the random number for each site and allele. Their sum then tells a fragment's alleles from others
 
@@ -45,7 +46,7 @@ def usable_reads(
         paralogs = find_paralogs(reads, positions, ploidy, depth, calls=known)
         count(*SET_ASIDE, paralogs.firsts)
         reads = paralogs.kept
-    varied, is_rna = (calls != calls[:, :1]).any(axis=1), np.repeat(reads.of_kind(FragmentKind.SPLICED), reads.lengths)
+    varied, is_rna = varies_in_row(calls), np.repeat(reads.of_kind(FragmentKind.SPLICED), reads.lengths)
     reads = reads.keep(np.where(doubtful[reads.sites], ~is_rna, varied[reads.sites]))
     reads = reads.take(np.flatnonzero((reads.lengths > 1) | doubtful[reads.first_sites]))
     if reads.has_rna:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hapweave.methods.population._consensus import Consensus
+from hapweave.model.rows import varies_in_row
 
 LEAST_WRONG_DRAWS = 0.5
 """Where all draws agree, an error is still as likely as half a draw."""
@@ -99,5 +100,5 @@ def have_settled(samples: Iterable[tuple[NDArray[np.int8], NDArray[np.uint8], in
             half[:, :ploidy] = Consensus(part, marks, nothing_decided, False).haplotypes
         both = Consensus(halves, marks, nothing_decided, False)
         n_differing += int((both.phase_votes < 2).sum())
-        n_varied += int((both.haplotypes != both.haplotypes[:, :1]).any(axis=1).sum())
+        n_varied += int(varies_in_row(both.haplotypes).sum())
     return n_differing <= _SETTLED * n_varied
